@@ -1,0 +1,1 @@
+"""Prove ballot secrecy of e-voting protocols, modelled in ProVerif, with pytest."""

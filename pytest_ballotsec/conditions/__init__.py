@@ -1,0 +1,1 @@
+"""An election turned into proof obligations, one module per condition."""

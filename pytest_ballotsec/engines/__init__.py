@@ -1,0 +1,1 @@
+"""Provers: from `.pv` text to one answer for each of its goals."""

@@ -1,0 +1,1 @@
+"""ProVerif text to a typed tree and back; terms, rewriting and the concrete semantics."""

@@ -1,0 +1,78 @@
+"""What verification gives back. Plain data, tied to the user's own files and lines."""
+
+from dataclasses import dataclass
+
+from pytest_ballotsec.engines.base import Status
+from pytest_ballotsec.language.errors import Position
+
+HONEST_RUN, DISHONEST, HONEST_RELATIONS, TALLY = ITEMS = (
+    "honest-run",
+    "dishonest",
+    "honest-relations",
+    "tally",
+)
+
+
+@dataclass(frozen=True, slots=True)
+class TraceStep:
+    text: str
+    role: str = ""  # who takes the step; empty for the attacker
+    at: Position | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    """One row of a chart: an arrow, or a note on `sender` if there is no `receiver`.
+
+    A row with neither is a rule across the chart, such as the start of a phase.
+    """
+
+    text: str
+    sender: str | None = None
+    receiver: str | None = None
+    at: Position | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Chart:
+    """A message sequence chart."""
+
+    participants: tuple[str, ...]
+    messages: tuple[Message, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class AttackSearch:
+    """What the search for an attack on ballot secrecy itself came to."""
+
+    confirmed: bool
+    story: tuple[str, ...]  # the attack; or what was searched, and what to try
+    chart: Chart | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Proof:
+    """One engine run that a result rests on."""
+
+    key: str  # the content hash
+    file: str | None  # where the text that the engine read is kept
+    cached: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    """The result of one item."""
+
+    status: Status
+    summary: str  # one line: what holds or failed, and what that means
+    at: Position | None = None
+    notes: tuple[str, ...] = ()  # paragraphs, shown after the summary
+    trace: tuple[TraceStep, ...] = ()
+    trace_file: str | None = None  # the generated file in which the trace or failure was found
+    proofs: tuple[Proof, ...] = ()
+    blocked_by: str | None = None  # the item that this one builds on, if `BLOCKED`
+    chart: Chart | None = None  # the honest run
+    attack: AttackSearch | None = None
+    engine: str = ""
+    cached: bool = False
+    seconds: float = 0.0
