@@ -1,0 +1,162 @@
+"""The text of a model: decoding it, and finding its comments. Nothing here needs the parser."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from pytest_ballotsec.language.errors import ModelError, Position
+
+MAX_BYTES = 2 * 1024 * 1024
+"""Fifty times the largest example that comes with ProVerif."""
+
+STRING = r'"(?:[^"\\]|\\.)*"'
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_WIDE_ENCODINGS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_OPENING_OR_STRING = re.compile(rf"\(\*|{STRING}|\"", re.DOTALL)
+_OPENING = re.compile(r"\(\*")
+_BRACKET = re.compile(r"\(\*|\*\)")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A decoded file, whose lines end in LF. `name` is what positions call it."""
+
+    name: str
+    text: str
+
+    @cached_property
+    def _lines(self) -> list[str]:
+        return self.text.split("\n")
+
+    def line(self, number: int) -> str:
+        """The line of that number, without its end; empty if there is none."""
+        return self._lines[number - 1] if 1 <= number <= len(self._lines) else ""
+
+    def position(self, offset: int) -> Position:
+        """Where the character `text[offset]` stands."""
+        line = self.text.count("\n", 0, offset) + 1
+        return Position(self.name, line, offset - self.text.rfind("\n", 0, offset))
+
+
+@dataclass(frozen=True, slots=True)
+class Comment:
+    """`text` is what stands between `(*` and `*)`; `at` is the place of the `(`."""
+
+    text: str
+    at: Position
+
+
+def read_source(path: Path, name: str | None = None) -> Source:
+    """Read and decode a file. It is called `name` in positions, by default its path."""
+    name = str(path) if name is None else name
+    try:
+        if path.exists() and not path.is_file():  # opening a pipe would wait for ever
+            raise ModelError("cannot read the file: it is not a regular file", Position(name, 1))
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise ModelError(f"cannot read the file: {reason}", Position(name, 1)) from None
+    return decode(data, name)
+
+
+def decode(data: bytes, name: str) -> Source:
+    """Decode UTF-8, UTF-16, UTF-32 or Latin-1, with or without a BOM, with any line ends."""
+    if len(data) > MAX_BYTES:
+        cause = f"the file is larger than the limit of {MAX_BYTES // 2**20} MiB"
+        raise ModelError(cause, Position(name, 1))
+    encoding = _wide_encoding(data)
+    text = _decode_narrow(data) if encoding is None else _decode_wide(data, encoding, name)
+    return _normalised(text, name)
+
+
+def _normalised(text: str, name: str) -> Source:
+    return Source(name, text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _WIDE_ENCODINGS:
+        if data.startswith(mark):
+            return encoding
+    # With no mark, the first character tells: in a valid model it is ASCII, and not NUL.
+    if len(data) >= 2 and (data[0] == 0) != (data[1] == 0):
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return None
+
+
+def _decode_narrow(data: bytes) -> str:
+    data = data.removeprefix(codecs.BOM_UTF8)
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("latin-1")
+
+
+def _decode_wide(data: bytes, encoding: str, name: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        readable = _normalised(data[: error.start].decode(encoding), name)
+        cause = f"the file starts as {encoding.upper()} but is not valid here: {error.reason}"
+        raise ModelError(cause, readable.position(len(readable.text))) from None
+
+
+def comments(source: Source) -> list[Comment]:
+    """The comments that are not inside another, in order. An unclosed one is a `ModelError`."""
+    text = source.text
+    found = []
+    line, line_start, counted = 1, 0, 0
+    for start, end in _comment_spans(source):
+        line += text.count("\n", counted, start)
+        line_start = max(line_start, text.rfind("\n", counted, start) + 1)
+        counted = start
+        at = Position(source.name, line, start - line_start + 1)
+        found.append(Comment(text[start + 2 : end - 2], at))
+    return found
+
+
+def blank_comments(source: Source) -> str:
+    """The text with spaces for its comments, so that all else keeps its line and column."""
+    pieces = []
+    copied = 0
+    for start, end in _comment_spans(source):
+        lines = source.text[start:end].split("\n")
+        pieces += [source.text[copied:start], "\n".join(" " * len(line) for line in lines)]
+        copied = end
+    pieces.append(source.text[copied:])
+    return "".join(pieces)
+
+
+def _comment_spans(source: Source) -> Iterator[tuple[int, int]]:
+    """A string outside comments hides brackets; inside a comment, quotes mean nothing."""
+    offset = 0
+    pattern = _OPENING_OR_STRING
+    while found := pattern.search(source.text, offset):
+        offset = found.end()
+        if found.group() == "(*":
+            offset = _comment_end(source, found.start())
+            yield found.start(), offset
+        elif found.group() == '"':  # never closed, so no string follows: do not look again
+            pattern = _OPENING
+
+
+def _comment_end(source: Source, start: int) -> int:
+    opened = []
+    for bracket in _BRACKET.finditer(source.text, start):
+        if bracket.group() == "(*":
+            opened.append(bracket.start())
+            continue
+        opened.pop()
+        if not opened:
+            return bracket.end()
+    cause = "this comment is never closed (comments nest, so each `(*` needs its own `*)`)"
+    raise ModelError(cause, source.position(start))
