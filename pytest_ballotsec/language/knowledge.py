@@ -1,0 +1,225 @@
+"""What the attacker deduces from a frame, and the tests that tell two frames apart.
+
+The frame is saturated as in Abadi and Cortier: Deciding Knowledge in Security Protocols under
+Equational Theories. Each rewrite rule is applied in every way that puts a known term under it. A
+result that could not be built before becomes known; one that could gives a test.
+
+Deduction is undecidable in general, so this may miss a term or a test. What it does give is right.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass
+from itertools import islice
+from typing import TypeAlias, cast
+
+from pytest_ballotsec.language.equations import Rewrite
+from pytest_ballotsec.language.recipes import Check, Recipe, is_usable, own_name, passes, projection
+from pytest_ballotsec.language.terms import (
+    FAIL,
+    Open,
+    Substitution,
+    Term,
+    match,
+    size,
+    subterms,
+    variables,
+)
+from pytest_ballotsec.language.theory import Theory
+
+MAX_ROUNDS = 40  # each round peels one layer of encryption; some theories never saturate
+MAX_GROWN = 12  # results per message that are no subterm of the arguments, as these may never end
+MAX_MATCHES = 2_000  # per rule and round: a rule with n arguments has up to known ** n
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Rule:
+    symbol: str
+    rewrite: Rewrite
+    heads: frozenset[str]  # the symbols in its arguments
+
+
+_Call: TypeAlias = tuple[str, tuple[Term, ...]]
+
+
+class Knowledge:
+    """A saturated frame. It never changes: `extended` gives a new one."""
+
+    def __init__(self, theory: Theory, frame: Iterable[Term] = ()) -> None:
+        self.theory = theory
+        self.frame: tuple[Term, ...] = ()
+        self.checks: tuple[Check, ...] = ()  # that the frame passes; a shorter frame's come first
+        self.known: dict[Term, Recipe] = {}  # received or computed, rather than put together
+        self._rules = list(_attacker_rules(theory))
+        self._builders: dict[str, list[_Rule]] = {}  # rules whose result fixes their arguments
+        for rule in self._rules:
+            result, arguments = rule.rewrite.result, rule.rewrite.arguments
+            if not isinstance(result, int) and set(variables(*arguments)) <= set(variables(result)):
+                self._builders.setdefault(result[0], []).append(rule)
+        self._opaque: dict[str, tuple[Term, ...]] = {}  # known terms with an unknown part
+        self._tried: set[object] = set()
+        self._blocked: list[_Call] = []  # calls that wait for an argument to become known
+        self._built: dict[Term, Recipe] = {}
+        self._unknown: set[Term] = set()
+        self._absorb(tuple(frame), self._rules)
+
+    def extended(self, *messages: Term) -> Knowledge:
+        longer = copy(self)
+        longer.known, longer._opaque = dict(self.known), dict(self._opaque)
+        longer._tried, longer._built = set(self._tried), dict(self._built)
+        longer._unknown = set()
+        longer._absorb(messages, [])
+        return longer
+
+    def recipe(self, term: Term) -> Recipe | None:
+        """How to compute a canonical term, if a way is found. The recipe `0` is a way."""
+        found = self.known.get(term)
+        if found is None:
+            found = self._built.get(term)
+        if found is None and term not in self._unknown:
+            found = self._build(term)
+            if found is None:
+                self._unknown.add(term)
+            else:
+                self._built[term] = found
+        return found
+
+    def knows(self, term: Term) -> bool:
+        return self.recipe(term) is not None
+
+    def covers(self, patterns: Sequence[Open]) -> Iterator[dict[int, Term]]:
+        """The ways to lay out patterns as known terms under public constructors.
+
+        Each gives the variables that lie inside a known term. The attacker has to supply every
+        variable that also stands elsewhere, which is for the caller to check.
+        """
+        pending: list[tuple[tuple[Open, ...], Substitution]] = [(tuple(patterns), {})]
+        while pending:
+            rest, bindings = pending.pop()
+            while rest and isinstance(rest[0], int):
+                rest = rest[1:]
+            if not rest:
+                yield cast("dict[int, Term]", bindings)
+                continue
+            first, rest = cast("Term", rest[0]), rest[1:]
+            if is_usable(self.theory, first[0]):
+                pending.append((first[1:] + rest, bindings))
+            for term in reversed(self._opaque.get(first[0], ())):
+                extended = dict(bindings)
+                if match(first, term, extended):
+                    pending.append((rest, extended))
+
+    def _build(self, term: Term) -> Recipe | None:
+        if is_usable(self.theory, term[0]) and (built := self._call(term[0], term[1:])):
+            return built
+        for rule in self._builders.get(term[0], ()):
+            bindings: Substitution = {}
+            if match(rule.rewrite.result, term, bindings):
+                arguments = [self.theory.instantiate(a, bindings) for a in rule.rewrite.arguments]
+                if max(map(size, arguments), default=0) < size(term):  # so that this ends
+                    built = self._call(rule.symbol, arguments)
+                    if built and self.theory.apply(rule.symbol, arguments) == term:
+                        return built
+        return None
+
+    def _call(self, symbol: str, arguments: Sequence[Term]) -> Term | None:
+        recipes = []
+        for argument in arguments:
+            if (recipe := self.recipe(argument)) is None:
+                return None
+            recipes.append(recipe)
+        return (symbol, *recipes)
+
+    def _absorb(self, messages: tuple[Term, ...], rules: Sequence[_Rule]) -> None:
+        checks: list[Check] = []
+        seen = len(self.known)
+        for index, message in enumerate(messages, len(self.frame)):
+            self._learn(message, index, checks)
+        self.frame += messages
+        allowance = MAX_GROWN * max(len(messages), 1)
+        for _ in range(MAX_ROUNDS):
+            heads = {term[0] for term in islice(self.known, seen, None)}
+            if not heads and not rules:
+                break
+            seen = len(self.known)
+            self._rebuild(checks)
+            rules = rules or [rule for rule in self._rules if rule.heads & heads]
+            calls = [*self._blocked, *(call for rule in rules for call in self._new_calls(rule))]
+            self._blocked, rules = [], []
+            for symbol, arguments in calls:
+                recipe = self._call(symbol, arguments)
+                if recipe is None:
+                    self._blocked.append((symbol, arguments))
+                elif (result := self.theory.apply(symbol, arguments)) is not None:
+                    grows = not self.knows(result) and result not in subterms(("", *arguments))
+                    allowance -= grows
+                    if allowance >= 0 or not grows:
+                        self._learn(result, recipe, checks)
+        self.checks += tuple(check for check in checks if variables(*check))
+
+    def _new_calls(self, rule: _Rule) -> Iterator[_Call]:
+        patterns = rule.rewrite.arguments
+        for bindings in islice(self.covers(patterns), MAX_MATCHES):
+            key = (rule, *bindings.items())
+            if key not in self._tried:
+                self._tried.add(key)
+                free = {number: own_name(str(number)) for number in range(rule.rewrite.variables)}
+                values = free | bindings
+                yield rule.symbol, tuple(self.theory.instantiate(p, values) for p in patterns)
+
+    def _learn(self, term: Term, recipe: Recipe, checks: list[Check]) -> None:
+        pending = [(term, recipe)]
+        while pending:
+            term, recipe = pending.pop()
+            other = self.recipe(term)
+            if other is not None:
+                checks.append(Check(recipe, other))
+                continue
+            self.known[term] = recipe
+            self._unknown.clear()
+            if not isinstance(recipe, int):
+                checks.append(Check(recipe, recipe))
+            if self.theory.is_data(term[0]):
+                indexes = range(len(term) - 1, 0, -1)
+                pending.extend((term[index], projection(term, index, recipe)) for index in indexes)
+            else:
+                self._opaque[term[0]] = (*self._opaque.get(term[0], ()), term)
+
+    def _rebuild(self, checks: list[Check]) -> None:
+        """Compare each opaque term with its reconstruction, once there is one."""
+        for terms in self._opaque.values():
+            for term in terms:
+                if len(term) > 1 and term not in self._tried and (built := self._build(term)):
+                    self._tried.add(term)
+                    checks.append(Check(self.known[term], built))
+
+
+def _attacker_rules(theory: Theory) -> Iterator[_Rule]:
+    for name, symbol in theory.symbols.items():
+        if symbol.private or not (theory.is_destructor(name) or theory.has_equations(name)):
+            continue
+        for rewrite in theory.rules(name):
+            fails = FAIL in (*rewrite.arguments, rewrite.result)
+            if not fails and rewrite.result != (name, *rewrite.arguments):
+                parts = subterms(("", *rewrite.arguments))
+                yield _Rule(name, rewrite, frozenset(p[0] for p in parts if not isinstance(p, int)))
+
+
+@dataclass(frozen=True, slots=True)
+class Distinction:
+    """A test that one frame passes and the other does not."""
+
+    check: Check
+    side: int  # which passes it: 0 for the left, 1 for the right
+
+
+def distinguish(theory: Theory, left: Sequence[Term], right: Sequence[Term]) -> Distinction | None:
+    """A test that tells two frames of one length apart, if one is found."""
+    frames = (left, right)
+    for side in (0, 1):
+        for check in Knowledge(theory, frames[side]).checks:
+            if not passes(theory, check, frames[1 - side]) and passes(theory, check, frames[side]):
+                return Distinction(check, side)
+    return None
