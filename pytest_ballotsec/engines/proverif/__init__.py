@@ -1,0 +1,1 @@
+"""ProVerif as an engine: running it, and reading what it prints."""

@@ -1,0 +1,120 @@
+"""Words and declarations of a model, found without the parser.
+
+This is enough to list a file's goals and settings. It is cheap, and it works on the whole of
+ProVerif's language, also where our grammar does not.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pytest_ballotsec.language.errors import ModelError, Position
+from pytest_ballotsec.language.source import STRING, Source, blank_comments
+
+MAX_DECLARATIONS = 200_000
+"""More than fit in a file of the largest size: only nested `expand`s can reach it."""
+
+IDENTIFIER = r"[^\W\d_][\w']*"
+OPENING, CLOSING = frozenset("([{"), frozenset(")]}")
+MAIN = frozenset({"process", "equivalence"})
+
+_TOKEN = re.compile(rf"inj-event|{IDENTIFIER}|\d+(?:\.\d+)?|{STRING}|\|\||\n|\S", re.DOTALL)
+
+
+class Token(NamedTuple):
+    text: str
+    line: int
+    column: int
+
+
+@dataclass(frozen=True, slots=True)
+class Declaration:
+    """The tokens from a keyword to its full stop, or the main process."""
+
+    tokens: tuple[Token, ...]
+    file: str
+    expanded: bool = False  # it comes from a `def`, whose parameters stand for other names
+
+    @property
+    def keyword(self) -> str:
+        return self.tokens[0].text
+
+    @property
+    def words(self) -> list[str]:
+        return [token.text for token in self.tokens]
+
+    def position(self, token: Token | None = None) -> Position:
+        _, line, column = token or self.tokens[0]
+        return Position(self.file, line, column)
+
+
+def tokenize(text: str) -> list[Token]:
+    """The tokens of a text that has no comments."""
+    tokens = []
+    line, line_start = 1, 0
+    for found in _TOKEN.finditer(text):
+        word = found.group()
+        if word != "\n":
+            tokens.append(Token(word, line, found.start() - line_start + 1))
+        if "\n" in word:
+            line += word.count("\n")
+            line_start = found.start() + word.rfind("\n") + 1
+    return tokens
+
+
+def declarations(source: Source, libraries: Sequence[Source] = ()) -> list[Declaration]:
+    """Those of the libraries, then the model's, with each `expand` replaced by its `def`."""
+    macros: dict[str, list[Declaration]] = {}
+    found: list[Declaration] = []
+    for file in (*libraries, source):
+        scopes = [("", found)]  # the file, then each `def` that is still open
+        for tokens in _statements(tokenize(blank_comments(file))):
+            keyword = tokens[0].text
+            name = tokens[1].text if len(tokens) > 1 else ""
+            if keyword == "def":
+                scopes.append((name, []))
+            elif keyword == "}" and len(scopes) > 1:
+                name, body = scopes.pop()
+                macros[name] = body
+            else:
+                declaration = Declaration(tokens, file.name, expanded=len(scopes) > 1)
+                scope = scopes[-1][1]
+                scope += macros.get(name, []) if keyword == "expand" else [declaration]
+                if len(scope) > MAX_DECLARATIONS:
+                    cause = f"this expands to more than {MAX_DECLARATIONS} declarations"
+                    raise ModelError(cause, declaration.position())
+    return found
+
+
+def _statements(tokens: list[Token]) -> Iterator[tuple[Token, ...]]:
+    """Cut at full stops. The head of a `def` and its closing brace are statements of their own."""
+    start = 0
+    braces = 0
+    for index, (word, _, _) in enumerate(tokens):
+        keyword = tokens[start].text
+        if keyword in MAIN:
+            break
+        braces += (word == "{") - (word == "}")
+        if keyword == "proof":  # CryptoVerif's hints, which have no full stop after them
+            ends = word == "}" and braces == 0
+        else:
+            ends = word == "." or keyword == "}" or (keyword == "def" and word == "{")
+        if ends:
+            yield tuple(tokens[start : index + 1])
+            start, braces = index + 1, 0
+    if start < len(tokens):
+        yield tuple(tokens[start:])
+
+
+def split(tokens: Sequence[Token], separator: str) -> list[list[Token]]:
+    """Cut at each separator that is outside all brackets. Empty pieces are left out."""
+    pieces: list[list[Token]] = [[]]
+    depth = 0
+    for token in tokens:
+        depth += (token.text in OPENING) - (token.text in CLOSING)
+        if depth == 0 and token.text == separator:
+            pieces.append([])
+        else:
+            pieces[-1].append(token)
+    return [piece for piece in pieces if piece]
