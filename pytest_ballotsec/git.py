@@ -1,0 +1,142 @@
+"""What git knows: which files it tracks, and what they held at a merge base.
+
+Nothing here changes the work tree, the index or a ref.
+"""
+
+import os
+import subprocess
+from pathlib import Path
+
+_TIMEOUT_SECONDS = 120
+"""Far above what a local query takes; a partial clone may have to fetch a file."""
+
+# Git sets these for its hooks. They would override the repository that a path lies in.
+_LOCATING_VARIABLES = ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_COMMON_DIR", "GIT_PREFIX")
+
+
+class GitError(Exception):
+    """Git is missing, or could not answer."""
+
+
+class NoMergeBaseError(GitError):
+    """The request is in order, but this clone's history does not reach a merge base."""
+
+
+def work_trees(path: Path) -> list[Path]:
+    """The top folder of each work tree that holds the path, innermost first.
+
+    Git's own search is not used: a commit can hold a folder that it takes for a bare repository,
+    but never one named `.git`.
+    """
+    return [folder for folder in (path, *path.parents) if os.path.lexists(folder / ".git")]
+
+
+def tracks_anything(path: Path) -> bool:
+    """Whether a repository or submodule tracks the path or a file in it, wherever links lead."""
+    for place in {path.parent.resolve() / path.name, path.resolve()}:
+        for top in work_trees(place):
+            # Where the file system ignores case, any spelling is checked out to the same place.
+            pattern = f":(icase,literal){place.relative_to(top).as_posix()}"
+            if _git(top, "ls-files", "-z", "--", *([] if place == top else [pattern])):
+                return True
+    return False
+
+
+class Base:
+    """The files at the merge base of HEAD and a ref."""
+
+    def __init__(self, folder: Path, ref: str) -> None:
+        tops = work_trees(folder.resolve())
+        if not tops:
+            raise GitError(f"{folder} is not in a git repository")
+        self.ref = ref
+        self.top = tops[0]
+        self.commit = self._merge_base()
+        self._read: dict[Path, bytes | None] = {}
+
+    def read(self, path: Path) -> bytes | None:
+        """What the file at this absolute path held, following links; None if there was none."""
+        if path not in self._read:
+            self._read[path] = self._blob(path)
+        return self._read[path]
+
+    def files(self) -> list[Path]:
+        """The absolute path of every file."""
+        listed = _git(self.top, "ls-tree", "-r", "-z", "--name-only", self.commit)
+        return [self.top / name for name in _names(listed)]
+
+    def renames(self) -> dict[Path, Path]:
+        """Each renamed file's path in the work tree, with the path that it had."""
+        options = ("-z", "--name-status", "--find-renames", "--diff-filter=R")
+        fields = _names(_git(self.top, "diff-index", *options, self.commit, "--"))
+        pairs = zip(fields[1::3], fields[2::3], strict=True)
+        return {self.top / new: self.top / old for old, new in pairs}
+
+    def _blob(self, path: Path) -> bytes | None:
+        if not path.is_relative_to(self.top):
+            return None
+        name = f"{self.commit}:{path.relative_to(self.top).as_posix()}"
+        if "\n" in name:
+            return None
+        output = _git(
+            self.top,
+            "cat-file",
+            "--batch=%(objecttype)",
+            "--follow-symlinks",
+            stdin=os.fsencode(name) + b"\n",
+        )
+        kind, _, content = output.partition(b"\n")
+        return content[:-1] if kind == b"blob" else None
+
+    def _merge_base(self) -> str:
+        shallow = _git(self.top, "rev-parse", "--is-shallow-repository").strip() == b"true"
+        advice = "fetch more history, as with `git fetch --unshallow` or `fetch-depth: 0`"
+        head, other = self._commit("HEAD"), self._commit(self.ref)
+        if other is None and shallow:
+            raise NoMergeBaseError(f"this shallow clone does not hold {self.ref}: {advice}")
+        if head is None and (other is not None or self.ref == "HEAD"):
+            raise NoMergeBaseError("this branch has no commit yet")
+        if head is None or other is None:
+            raise GitError(f"git knows no commit named {self.ref!r}")
+        found = _git(self.top, "merge-base", head, other, may_find_nothing=True).decode().strip()
+        if found:
+            return found
+        if shallow:
+            raise NoMergeBaseError(
+                f"this shallow clone has no merge base with {self.ref}: {advice}"
+            )
+        raise NoMergeBaseError(f"HEAD has no merge base with {self.ref}: they share no history")
+
+    def _commit(self, ref: str) -> str | None:
+        arguments = ("rev-parse", "--quiet", "--verify", "--end-of-options", f"{ref}^{{commit}}")
+        return _git(self.top, *arguments, may_find_nothing=True).decode().strip() or None
+
+
+def _names(output: bytes) -> list[str]:
+    return [os.fsdecode(name) for name in output.split(b"\0")[:-1]]
+
+
+def _git(top: Path, *arguments: str, stdin: bytes = b"", may_find_nothing: bool = False) -> bytes:
+    environment = {
+        name: value
+        for name, value in os.environ.items()
+        if name not in _LOCATING_VARIABLES and not name.endswith("_PATHSPECS")
+    }
+    try:
+        done = subprocess.run(
+            ["git", *arguments],
+            cwd=top,
+            env=environment,
+            input=stdin,
+            capture_output=True,
+            timeout=_TIMEOUT_SECONDS,
+            check=False,
+        )
+    except (OSError, ValueError, subprocess.TimeoutExpired) as error:
+        raise GitError(f"cannot run git: {error}") from error
+    if done.returncode == 1 and may_find_nothing:
+        return b""
+    if done.returncode:
+        complaint = done.stderr.decode(errors="replace").strip().partition("\n")[0]
+        raise GitError(f"`git {arguments[0]}` failed: {complaint}")
+    return done.stdout

@@ -1,0 +1,174 @@
+"""An engine with its limits and its cache: all that a check sees of the outside."""
+
+import re
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pytest_ballotsec import codec
+from pytest_ballotsec.cache import Cache, Entry, code_digest, digest
+from pytest_ballotsec.engines.base import Answer, Engine, Limits, Problem, Status
+from pytest_ballotsec.results import Proof
+
+DEFAULT_LIMITS = Limits(seconds=300, megabytes=4096)
+"""Far above what a case study needs, and within what a hosted CI runner has."""
+
+NO_VERDICT = frozenset({Status.EXHAUSTED, Status.ERROR})
+"""These may come out differently next time."""
+
+_SPENT = 0.9
+"""A run that stopped before this share of its budget was stopped by something else than time."""
+
+_MAX_NAME = 80
+"""Keeps a generated file's name within every file system's limit."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Stored:
+    answers: tuple[Answer, ...]
+    budget: float | None = None  # the seconds that did not suffice, if this is no verdict
+
+
+class Prover:
+    """Proves problems once, within the time that is left for the current item.
+
+    `used` holds the keys of the cache entries that it has read or written. `repeatable` says
+    whether all that it has handed out would be the same in another run.
+    """
+
+    def __init__(
+        self,
+        engine: Engine,
+        limits: Limits = DEFAULT_LIMITS,
+        cache: Cache | None = None,
+        progress: Callable[[str], None] | None = None,
+    ) -> None:
+        self.engine_name = engine.name
+        self.limits = limits
+        self.used: set[str] = set()
+        self.repeatable = True
+        self._engine = engine
+        self._identity = engine.identity()
+        self._cache = cache or Cache()
+        self._progress = progress or (lambda _: None)
+        self._spent_budgets: set[str] = set()
+        self.start_item()
+
+    def start_item(self) -> None:
+        """Set the clock to the full time limit."""
+        self._deadline = time.monotonic() + self.limits.seconds
+
+    def remaining(self) -> float:
+        """The seconds that are left for the current item."""
+        return max(0.0, self._deadline - time.monotonic())
+
+    def prove(
+        self, problem: Problem, name: str, seconds: float | None = None
+    ) -> tuple[tuple[Answer, ...], Proof]:
+        """Answer each goal of the problem. `name` is a hint for the name of the file that is kept.
+
+        `seconds` is a budget within the item's time. Running out of it is remembered, so that the
+        next run with the same limits does not spend it again.
+        """
+        key = digest("proof", self.engine_name, self._identity, problem.text, *problem.libraries)
+        file = self._keep(key, problem, name)
+        found = self._look_up(key, seconds)
+        if found is None:
+            with self._cache.lock(key, self.remaining()):
+                found = self._look_up(key, seconds) or (self._run(key, problem, seconds), False)
+        answers, cached = found
+        return answers, Proof(key, file, cached)
+
+    def remember(self, kind: str, key: str, compute: Callable[[], tuple[str, bool]]) -> str:
+        """The text that `compute` gives, computed once for this key and this package's code.
+
+        `compute` also says whether its text may be stored: not if it was cut short.
+        """
+        key = digest("note", kind, key, code_digest())
+        entry = self._read(key)
+        if entry is not None:
+            return entry.text
+        with self._cache.lock(key, self.remaining()):
+            entry = self._read(key)
+            if entry is not None:
+                return entry.text
+            text, may_store = compute()
+            if may_store:
+                self._write(key, text)
+            else:
+                self.repeatable = False
+            return text
+
+    def forget_spent_budgets(self) -> None:
+        """Try those problems again next time, since an item got no verdict without them."""
+        for key in self._spent_budgets:
+            self._cache.forget(key)
+        self._spent_budgets.clear()
+
+    def _keep(self, key: str, problem: Problem, name: str) -> str | None:
+        stem = re.sub(r"[^\w.-]+", "-", name.removesuffix(".pv"), flags=re.ASCII)
+        name = f"{stem[-_MAX_NAME:].strip('.-') or 'problem'}.pv"
+        libraries = {f"library{n}.pvl": text for n, text in enumerate(problem.libraries, 1)}
+        folder = self._cache.keep(key, {name: problem.text, **libraries})
+        return None if folder is None else str(folder / name)
+
+    def _budget_key(self, key: str) -> str:
+        return digest("budget", key, f"{self.limits.seconds:g}", str(self.limits.megabytes))
+
+    def _look_up(self, key: str, seconds: float | None) -> tuple[tuple[Answer, ...], bool] | None:
+        for place in (key,) if seconds is None else (key, self._budget_key(key)):
+            entry = self._read(place)
+            if entry is None:
+                continue
+            try:
+                stored = codec.loads(_Stored, entry.text)
+            except ValueError:
+                continue
+            if stored.budget is None:
+                return stored.answers, entry.earlier
+            if seconds is not None and seconds * _SPENT <= stored.budget:
+                self._spent_budgets.add(place)
+                return stored.answers, entry.earlier
+        return None
+
+    def _run(self, key: str, problem: Problem, budget: float | None) -> tuple[Answer, ...]:
+        seconds = self.remaining() if budget is None else min(budget, self.remaining())
+        if seconds <= 0:
+            self.repeatable = False
+            reason = f"the time limit of {self.limits.seconds:g} s ran out before this proof began"
+            return (Answer(Status.EXHAUSTED, reason),)
+        started = time.monotonic()
+        limits = Limits(seconds, self.limits.megabytes)
+        answers = self._checked(self._engine.prove(problem, limits, self._progress))
+        statuses = {answer.status for answer in answers}
+        spent = seconds == budget and time.monotonic() - started >= seconds * _SPENT
+        if not statuses & NO_VERDICT:
+            self._write(key, codec.dumps(_Stored(answers)))
+        elif spent and Status.ERROR not in statuses:
+            self._write(self._budget_key(key), codec.dumps(_Stored(answers, budget)))
+            self._spent_budgets.add(self._budget_key(key))
+        else:
+            self.repeatable = False
+        return answers
+
+    def _checked(self, answers: tuple[Answer, ...]) -> tuple[Answer, ...]:
+        """The answers as the cache would give them back. An engine may come from anybody."""
+        try:
+            answers = codec.loads(_Stored, codec.dumps(_Stored(answers))).answers
+        except (TypeError, ValueError) as error:
+            fault = f"something that is not a tuple of answers ({error})"
+        else:
+            if answers and all(answer.status is not Status.BLOCKED for answer in answers):
+                return answers
+            fault = "the status `blocked`" if answers else "no answer"
+        return (Answer(Status.ERROR, f"the engine {self.engine_name} gave {fault}"),)
+
+    def _read(self, key: str) -> Entry | None:
+        entry = self._cache.read(key)
+        if entry is not None:
+            self.used.add(key)
+        return entry
+
+    def _write(self, key: str, text: str) -> None:
+        self._cache.write(key, text)
+        self.used.add(key)
