@@ -1,5 +1,6 @@
 """Places in a model, and the errors that point at them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 
@@ -33,3 +34,21 @@ class ModelError(Exception):
 
 class UnsupportedError(ModelError):
     """Valid ProVerif that this package does not implement."""
+
+
+MAX_QUOTED = 60
+"""Characters of an identifier that a message repeats."""
+
+
+def quoted(word: str) -> str:
+    """A word of the model in backquotes, cut short if it is very long."""
+    return f"`{word}`" if len(word) <= MAX_QUOTED else f"`{word[:MAX_QUOTED]}...`"
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A question to append to a cause, or nothing if no known word is close."""
+    from difflib import get_close_matches  # only a faulty model pays for the import
+
+    by_lower = {other.lower()[:MAX_QUOTED]: other for other in sorted(known)}
+    close = get_close_matches(word.lower()[:MAX_QUOTED], by_lower, n=1)
+    return f"; did you mean {quoted(by_lower[close[0]])}?" if close else ""

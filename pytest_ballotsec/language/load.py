@@ -1,0 +1,90 @@
+"""From the text of a model and its libraries to the core language."""
+
+from collections.abc import Sequence
+
+from pytest_ballotsec.language import core
+from pytest_ballotsec.language.errors import NOWHERE, ModelError
+from pytest_ballotsec.language.lowering import scope as kinds
+from pytest_ballotsec.language.lowering.declarations import Declarations
+from pytest_ballotsec.language.lowering.processes import Processes
+from pytest_ballotsec.language.lowering.properties import Properties
+from pytest_ballotsec.language.lowering.scope import Entry, Scope
+from pytest_ballotsec.language.lowering.templates import Templates
+from pytest_ballotsec.language.source import Source
+from pytest_ballotsec.language.syntax import tree
+from pytest_ballotsec.language.syntax.parser import parse
+
+
+def load_program(source: Source, libraries: Sequence[Source] = ()) -> core.Program:
+    """Parse, check and lower a model.
+
+    A fault is a `ModelError`. If there is none, but the process needs something that the core has
+    no form for, that is an `UnsupportedError`.
+    """
+    files = [parse(text) for text in (*libraries, source)]
+    for library in files[:-1]:
+        if library.main is not None:
+            raise ModelError("a library cannot have a main process", library.main.at)
+    main = files[-1].main
+    if main is None:
+        end = source.position(len(source.text.rstrip()))
+        raise ModelError("the model has no main process: it must end with `process ...`", end)
+
+    scope = Scope()
+    declarations = _declare(scope, files)
+    processes = Processes(scope)
+    process = processes.lower(main.process, {})
+    second = None if main.second is None else processes.lower(main.second, {})
+    _check_goals(scope, main, declarations.properties)
+    properties = Properties(processes)
+    for node in declarations.properties:
+        properties.add(node)
+    if processes.terms.unsupported:
+        raise processes.terms.unsupported[0]
+
+    return core.Program(
+        types=tuple(_declared(scope, kinds.TYPE)),
+        symbols=scope.symbols,
+        equations=tuple(declarations.equations),
+        events={name: entry.arguments for name, entry in _declared(scope, kinds.EVENT).items()},
+        tables={name: entry.arguments for name, entry in _declared(scope, kinds.TABLE).items()},
+        functions=declarations.functions,
+        macros={name: macro.at for name, macro in scope.macros.items()},
+        settings=tuple(declarations.settings),
+        hints=tuple(properties.hints),
+        queries=tuple(properties.queries),
+        unread=(*declarations.unread, *properties.unread, *processes.unread),
+        process=process,
+        second=second,
+        has_choice=scope.has_choice,
+    )
+
+
+def _declare(scope: Scope, files: Sequence[tree.File]) -> Declarations:
+    written = [node for file in files for node in file.declarations]
+    for node in written:
+        for name in getattr(node, "names", None) or [getattr(node, "name", None)]:
+            if isinstance(name, tree.Name) and not isinstance(node, tree.WeakSecret):
+                scope.later.setdefault(name.text, name.at)
+    declarations = Declarations(scope)
+    for node in Templates(scope, files).expanded(written):
+        declarations.add(node)
+    return declarations
+
+
+def _declared(scope: Scope, kind: str) -> dict[str, Entry]:
+    entries = scope.entries.items()
+    return {name: entry for name, entry in entries if entry.kind == kind and entry.at != NOWHERE}
+
+
+def _check_goals(scope: Scope, main: tree.Main, properties: Sequence[tree.Property]) -> None:
+    """A file asks either its queries or one equivalence."""
+    if main.second is not None and scope.has_choice:
+        raise ModelError("a file with `equivalence` cannot use `choice`", main.at)
+    if main.second is None and not scope.has_choice:
+        return
+    for node in properties:
+        is_query = isinstance(node, tree.Claims) and node.keyword == "query"
+        if is_query or isinstance(node, tree.Noninterference | tree.WeakSecret):
+            other = "`choice`, even in an unused macro," if scope.has_choice else "`equivalence`"
+            raise ModelError(f"a file with {other} cannot have queries", node.at)

@@ -1,0 +1,135 @@
+"""The declarations that take effect in order: all but queries and hints."""
+
+from pytest_ballotsec.language import core
+from pytest_ballotsec.language.errors import ModelError
+from pytest_ballotsec.language.lowering import rules
+from pytest_ballotsec.language.lowering import scope as kinds
+from pytest_ballotsec.language.lowering.expressions import Expressions
+from pytest_ballotsec.language.lowering.processes import Processes
+from pytest_ballotsec.language.lowering.scope import ANY, BOOL, Scope, check_options
+from pytest_ballotsec.language.syntax import tree
+
+_FUNCTION_OPTIONS = ("data", "private", "typeConverter", "projection", "uniform")
+_PREDICATE_OPTIONS = ("block", "decompData", "decompDataSelect", "memberOptim")
+
+
+class Declarations:
+    """Adds each declaration to the scope, or to one of the attributes."""
+
+    def __init__(self, scope: Scope) -> None:
+        self.scope = scope
+        self.equations: list[core.Equations] = []
+        self.functions: dict[str, core.Function] = {}
+        self.settings: list[core.Setting] = []
+        self.unread: list[core.Unread] = []
+        self.properties: list[tree.Property] = []  # to be checked once the process is known
+
+    def add(self, node: tree.Declaration) -> None:
+        scope = self.scope
+        match node:
+            case tree.TypeDeclaration():
+                scope.declare(node.name, kinds.TYPE)
+            case tree.Free():
+                private = bool(check_options(node.options, ["private"]))
+                type_ = scope.open_type(node.type)
+                for name in node.names:
+                    symbol = core.Symbol(name.text, core.Kind.NAME, (), type_, private, at=name.at)
+                    self._symbol(name, kinds.NAME, symbol)
+            case tree.Const():
+                for name in node.names:
+                    self._constructor(name, (), node.type, node.options)
+            case tree.Fun(rules=None):
+                self._constructor(node.name, self._types(node.arguments), node.result, node.options)
+            case tree.Fun() | tree.Reduc():
+                self._destructor(node)
+            case tree.Equations():
+                equations, unread = rules.equations(scope, node)
+                self.equations += [equations] if equations.equations else []
+                self.unread += unread
+            case tree.EventDeclaration():
+                scope.declare(node.name, kinds.EVENT, self._types(node.arguments))
+            case tree.Table():
+                scope.declare(node.name, kinds.TABLE, self._types(node.arguments))
+            case tree.Macro():
+                parameters = scope.variables(node.parameters, may_fail=True)
+                Processes(scope, inline=False).lower(node.body, parameters)
+                scope.declare(node.name, kinds.MACRO, [x.type for x in parameters.values()])
+                scope.macros[node.name.text] = node
+            case tree.Letfun():
+                self._letfun(node)
+            case tree.Setting():
+                self.settings.append(core.Setting(node.name, node.value.strip('"'), at=node.at))
+            case tree.Predicate():
+                check_options(node.options, _PREDICATE_OPTIONS)
+                scope.declare(node.name, kinds.PREDICATE, self._types(node.arguments, ANY), BOOL)
+                self.unread.append(core.Unread("pred", "a predicate", at=node.at))
+            case tree.Clauses():
+                for clause in node.clauses:
+                    self._facts(clause.binders, clause.left, clause.right)
+                self.unread.append(core.Unread("clauses", "a set of clauses", at=node.at))
+            case tree.Elimtrue():
+                self._facts(node.binders, node.fact)
+                self.unread.append(core.Unread("elimtrue", "an `elimtrue` fact", at=node.at))
+            case _ if isinstance(node, tree.Property):
+                self.properties.append(node)
+            case _:
+                assert isinstance(node, tree.Foreign)  # which means nothing to ProVerif either
+
+    def _types(self, names: tree.Names, *special: str) -> tuple[str, ...]:
+        return tuple(self.scope.type(name, *special) for name in names)
+
+    def _symbol(self, name: tree.Name, kind: str, symbol: core.Symbol) -> None:
+        self.scope.spend(name.at)
+        self.scope.declare(name, kind, symbol.arguments, symbol.result)
+        self.scope.symbols[name.text] = symbol
+
+    def _constructor(
+        self, name: tree.Name, arguments: tuple[str, ...], result: tree.Name, options: tree.Options
+    ) -> None:
+        words = check_options(options, _FUNCTION_OPTIONS)
+        private, converter = "private" in words, "typeConverter" in words
+        data = converter or "data" in words
+        if data and private:
+            raise ModelError("`private` cannot be combined with `data` or `typeConverter`", name.at)
+        if converter and len(arguments) != 1:
+            raise ModelError("a `typeConverter` takes exactly one argument", name.at)
+        type_ = self.scope.open_type(result)
+        kind = core.Kind.CONSTRUCTOR
+        symbol = core.Symbol(
+            name.text, kind, arguments, type_, private, data, converter, at=name.at
+        )
+        self._symbol(name, kinds.CONSTRUCTOR, symbol)
+
+    def _destructor(self, node: tree.Fun | tree.Reduc) -> None:
+        name, declared = None, None
+        if isinstance(node, tree.Fun):
+            name, declared = node.name, (self._types(node.arguments), self.scope.type(node.result))
+        name, signature, lowered = rules.destructor(self.scope, node.rules or (), name, declared)
+        symbol = core.Symbol(
+            name.text,
+            core.Kind.DESTRUCTOR,
+            *signature,
+            private=bool(check_options(node.options, ["private"])),
+            rules=lowered,
+            ordered=declared is not None,
+            at=name.at,
+        )
+        self._symbol(name, kinds.DESTRUCTOR, symbol)
+
+    def _letfun(self, node: tree.Letfun) -> None:
+        terms = Expressions(self.scope)
+        variables = self.scope.variables(node.parameters, may_fail=True)
+        parameters = tuple(variables.values())
+        body, result = terms.term(node.body, variables)
+        self.scope.declare(node.name, kinds.LETFUN, [x.type for x in parameters], result)
+        self.scope.letfuns[node.name.text] = node
+        if not terms.unsupported:  # else each call that the process reaches is refused
+            names = tuple(new.name for new in terms.hoisted)
+            function = core.Function(parameters, names, body, result, at=node.name.at)
+            self.functions[node.name.text] = function
+
+    def _facts(self, binders: tree.Binders, *facts: tree.Term | None) -> None:
+        variables = self.scope.variables(binders, may_fail=True)
+        for fact in facts:
+            if fact is not None:
+                Expressions(self.scope).typed("this fact", fact, BOOL, variables)

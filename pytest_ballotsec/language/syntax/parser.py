@@ -1,0 +1,146 @@
+"""Runs the grammar's LALR tables over a text. Any text gives a tree or a `ModelError`."""
+
+import json
+import re
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pytest_ballotsec.language.errors import ModelError, Position
+from pytest_ballotsec.language.limits import MAX_INTEGER, MAX_OPEN, MAX_TOKENS
+from pytest_ballotsec.language.source import Source, blank_comments
+from pytest_ballotsec.language.syntax import tree
+from pytest_ballotsec.language.syntax.actions import Builder
+from pytest_ballotsec.language.syntax.complaints import END, Token, illegal, unexpected
+
+
+class _Tables(NamedTuple):
+    accept: int
+    states: list[dict[str, int]]  # a symbol gives the next state, or ~n to reduce by rule n
+    rules: list[tuple[str, int, str | None, list[int | None]]]  # head, length, action, kept parts
+    literals: frozenset[str]
+    token: re.Pattern[str]
+
+
+@cache
+def _tables() -> _Tables:
+    data = json.loads(Path(__file__).with_name("grammar.json").read_bytes())
+    states = [
+        {symbol: move for symbols, move in row.items() for symbol in symbols.split(" ")}
+        for row in data["states"]
+    ]
+    signs = [word for word in data["literals"] if not (word[0].isalpha() and word.isidentifier())]
+    groups = [
+        ("sign", "|".join(map(re.escape, sorted(signs, key=len, reverse=True)))),
+        *data["patterns"],
+        ("line", r"\n"),
+        ("illegal", r"[^ \t\f]"),
+    ]
+    token = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in groups))
+    return _Tables(data["accept"], states, data["rules"], frozenset(data["literals"]), token)
+
+
+def parse(source: Source) -> tree.File:
+    """The surface tree of a model or a library."""
+    accept, table, rules, _, _ = _tables()
+    actions = Builder().actions()
+    states = [0]
+    values: list[Any] = []
+    starts: list[Position] = []
+    token = previous = None
+    for token in tokens(source):
+        kind, value, at = token
+        while (move := table[states[-1]].get(kind)) is not None and move < 0:
+            head, length, action, kept = rules[~move]
+            if action is not None or length != 1 or head[0] == "_":
+                base = len(values) - length
+                start = starts[base] if length else at
+                parts = _parts(values, base, kept)
+                if action is not None:
+                    built = actions[action](start, *parts)
+                else:
+                    built = parts if head[0] == "_" else parts[0]
+                values[base:], starts[base:] = [built], [start]
+            del states[len(states) - length :]
+            states.append(table[states[-1]][head])
+            if states[-1] == accept:
+                file: tree.File = values[0]
+                return file
+        if move is None:
+            break
+        if len(states) > MAX_OPEN:
+            raise ModelError("the model is nested too deeply here", at)
+        states.append(move)
+        values.append(value)
+        starts.append(at)
+        previous = token
+    assert token is not None
+    shifted = zip(values, starts, strict=True)
+    opened = [Token(value, value, at) for value, at in shifted if value in ("(", "[", "{")]
+    raise unexpected(token, previous, _acceptable(states), opened)
+
+
+def _parts(values: list[Any], base: int, kept: list[int | None]) -> list[Any]:
+    """The parts of a phrase. Those of a rule whose name starts with `_` are a list, spliced in."""
+    parts: list[Any] = []
+    for index in kept:
+        value = None if index is None else values[base + index]
+        if type(value) is not list:
+            parts.append(value)
+        elif parts:
+            parts.extend(value)
+        else:
+            parts = value  # no copy, or a long list would take quadratic time
+    return parts
+
+
+def _acceptable(states: list[int]) -> set[str]:
+    """The tokens that could come next. LALR rows also name some that fail a few reductions on."""
+    accept, table, rules, literals, _ = _tables()
+    found = set()
+    for kind in table[states[-1]].keys() & (literals | {"NAME", "INT", END}):
+        stack = list(states)
+        while (move := table[stack[-1]].get(kind)) is not None and move < 0:
+            head, length, _, _ = rules[~move]
+            del stack[len(stack) - length :]
+            stack.append(table[stack[-1]][head])
+        if move is not None or stack[-1] == accept:
+            found.add(kind)
+    return found
+
+
+def tokens(source: Source) -> Iterator[Token]:
+    """The tokens of a text, then `END`. The kind of a keyword or sign is its text."""
+    _, _, _, literals, pattern = _tables()
+    line, before_line, count = 1, -1, 0
+    end = Position(source.name, 1)
+    for found in pattern.finditer(blank_comments(source)):
+        kind, text = found.lastgroup or "", found.group()
+        if kind == "line":
+            line, before_line = line + 1, found.start()
+            continue
+        at = end = Position(source.name, line, found.start() - before_line)
+        count += 1
+        if count > MAX_TOKENS:
+            raise ModelError(f"the file is longer than the limit of {MAX_TOKENS:,} tokens", at)
+        if text in literals:
+            yield Token(text, text, at)
+        elif kind == "NAME":
+            yield Token(kind, tree.Name(at, text), at)
+        elif kind == "INT":
+            yield Token(kind, _integer(text, at), at)
+        elif kind == "illegal":
+            raise illegal(text, at)
+        else:
+            yield Token(kind, text, at)
+            if "\n" in text:
+                line, before_line = line + text.count("\n"), found.start() + text.rindex("\n")
+    yield Token(END, "", end)
+
+
+def _integer(text: str, at: Position) -> int:
+    digits = text.lstrip("0") or "0"
+    if len(digits) > len(str(MAX_INTEGER)) or int(digits) > MAX_INTEGER:
+        raise ModelError("this number is too large", at)
+    return int(digits)
