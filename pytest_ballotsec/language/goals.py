@@ -1,7 +1,7 @@
 """What a file asks to be verified, and what it assumes. Nothing here needs the parser."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from itertools import takewhile
 
@@ -40,6 +40,7 @@ class Goal:
     text: str = ""  # as written, on one line
     words: frozenset[str] | None = None  # None if a `def` may have renamed them
     public_vars: frozenset[str] = frozenset()
+    induction: int | None = None  # the same for all that may be proved together, by induction
 
     @property
     def is_equivalence(self) -> bool:
@@ -59,11 +60,14 @@ class Assumption:
 def goals(declarations: Sequence[Declaration]) -> list[Goal]:
     """The queries in source order; if there are none, the one equivalence; or nothing."""
     found = []
-    for declaration in declarations:
-        body = [token for token in declaration.tokens if token.text != "."]
+    always = any(each.words[:2] == ["set", "inductionQueries"] for each in declarations)
+    for index, declaration in enumerate(declarations):
         if declaration.keyword == "query":
-            found += [_query(declaration, tokens) for tokens in formulas(declaration)]
+            induction = index if always or "induction" in declaration.words else None
+            queries = [_query(declaration, tokens) for tokens in formulas(declaration)]
+            found += [replace(query, induction=induction) for query in queries]
         elif declaration.keyword in ("noninterf", "weaksecret"):
+            body = [token for token in declaration.tokens if token.text != "."]
             found.append(_goal(GoalKind(declaration.keyword), declaration, body))
     return found or _equivalence(declarations)
 

@@ -16,10 +16,11 @@ MAX_DECLARATIONS = 200_000
 """More than fit in a file of the largest size: only nested `expand`s can reach it."""
 
 IDENTIFIER = r"[^\W\d_][\w']*"
+OPEN_STRING = f"{STRING}?"  # one that is never closed runs to the end, so it is scanned only once
 OPENING, CLOSING = frozenset("([{"), frozenset(")]}")
 MAIN = frozenset({"process", "equivalence"})
 
-_TOKEN = re.compile(rf"inj-event|{IDENTIFIER}|\d+(?:\.\d+)?|{STRING}|\|\||\n|\S", re.DOTALL)
+_TOKEN = re.compile(rf"inj-event|{IDENTIFIER}|\d+(?:\.\d+)?|{OPEN_STRING}|\|\||\n|\S", re.DOTALL)
 
 
 class Token(NamedTuple):

@@ -16,6 +16,7 @@ MAX_CONSTRUCTS = 100_000
 
 CALL = "call"
 TUPLE = "()"
+PUBLISHING = "pub_ch"  # how the channels start on which an encoding outputs a variable
 
 _NAMED = frozenset({"new", "event", "insert", "get"})
 _ENDED_BY = {
@@ -116,6 +117,8 @@ def _name(keyword: str, head: Sequence[Token]) -> str:
     words = [token.text for token in head[:2]]
     if keyword in _NAMED and words:
         return stem(words[0])
+    if keyword == "out" and words[1:] and words[1].startswith(PUBLISHING):
+        return PUBLISHING
     if keyword == "let" and words[1:] in ([":"], ["="]):
         return stem(words[0])
     if keyword == "let" and words[:1] == ["("]:

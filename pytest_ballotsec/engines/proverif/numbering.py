@@ -11,7 +11,13 @@ from bisect import bisect_left
 from collections.abc import Sequence
 
 from pytest_ballotsec.engines.base import Place
-from pytest_ballotsec.engines.proverif.constructs import CALL, Construct, constructs, main_process
+from pytest_ballotsec.engines.proverif.constructs import (
+    CALL,
+    PUBLISHING,
+    Construct,
+    constructs,
+    main_process,
+)
 from pytest_ballotsec.language.scan import Declaration, tokenize
 
 _HEADER = re.compile(r"(?:^|-- .*?)(?:[Bb]ip|[Pp])rocess (\d+) \(that is, (.*)\):")
@@ -49,8 +55,13 @@ class Numbering:
         if origin != _INITIAL and not _ENCODED.fullmatch(origin):
             return {}
         written, printed = main_process(self._declarations), self._printed(header)
+        if origin != _INITIAL:
+            written, printed = (
+                [construct for construct in each if construct.name != PUBLISHING]
+                for each in (written, printed)
+            )
         if _count(written, _TALK) != _count(printed, _TALK):
-            return {}  # a branch was copied or dropped, or an encoding added outputs
+            return {}  # a branch was copied or dropped
         if origin == _INITIAL and (places := _with_terms(written, printed)):
             return places
         return _only(_VISIBLE, written, printed) or _only(_TALK, written, printed)

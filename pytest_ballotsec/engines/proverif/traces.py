@@ -11,7 +11,7 @@ _START = "  set traceDisplay = long."
 _FOUND = "A trace has been found"
 _DOUBT = "I could not confirm that the previous trace falsifies the query"
 _GOAL = "goal reachable: "
-_PROCESS = re.compile(r"(?:-- .*)? in (?:bi)?process (\d+)(?:\.| \(that is, .*\):)")
+_PROCESS = re.compile(r"(?:-- .* | )?in (?:bi)?process (\d+)(?:\.| \(that is, .*\):)")
 _HANDLE = re.compile(r"~M(?:_\d+)?\b")
 _NUMBER = re.compile(r" at \{(\d+)\}")
 _ACTION = re.compile(r"(?:in|out)\(|(?:new|event|insert|get)[ :]")
@@ -46,7 +46,7 @@ def attempts(lines: Sequence[str]) -> Iterator[Attempt]:
             if result := statement(line.removeprefix("RESULT ")):
                 yield Attempt(result, process, trace, certain, derived)
             start, trace, certain, derived = None, (), False, ""
-        elif line.startswith(("-- ", " in ")) and (header := _PROCESS.fullmatch(line)):
+        elif line.startswith(("-- ", " in ", "in ")) and (header := _PROCESS.fullmatch(line)):
             process = int(header[1])
 
 

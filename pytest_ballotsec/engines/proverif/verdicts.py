@@ -72,18 +72,25 @@ def statement(sentence: str) -> Statement | None:
     return Statement(subject, Verdict(found[2]))
 
 
-def run_order(goals: Sequence[Goal]) -> list[int]:
+def batches(goals: Sequence[Goal]) -> list[list[int]]:
     """The goals' indices, in the order in which ProVerif answers them.
 
     Real-or-random secrets come first. The others are grouped by their `public_vars`, and the
-    groups stand in the order of their first members.
+    groups stand in the order of their first members. A batch is one goal, or all that one
+    induction proves: ProVerif sorts those by their verdicts.
     """
-    random = [index for index, goal in enumerate(goals) if goal.kind is GoalKind.REAL_OR_RANDOM]
-    groups: dict[frozenset[str], list[int]] = {}
+    random = []
+    groups: dict[frozenset[str], list[list[int]]] = {}
     for index, goal in enumerate(goals):
-        if goal.kind is not GoalKind.REAL_OR_RANDOM:
-            groups.setdefault(goal.public_vars, []).append(index)
-    return random + [index for group in groups.values() for index in group]
+        if goal.kind is GoalKind.REAL_OR_RANDOM:
+            random.append([index])
+            continue
+        group = groups.setdefault(goal.public_vars, [])
+        if group and goal.induction is not None and goals[group[-1][0]].induction == goal.induction:
+            group[-1].append(index)
+        else:
+            group.append([index])
+    return random + [batch for group in groups.values() for batch in group]
 
 
 def summarised(lines: Sequence[str], goals: Sequence[Goal]) -> list[Statement]:
@@ -91,12 +98,33 @@ def summarised(lines: Sequence[str], goals: Sequence[Goal]) -> list[Statement]:
     entries = _entries(_summary(lines))
     if len(entries) != len(goals):
         raise UnreadableError(f"its summary has {len(entries)} verdicts for {len(goals)} goals")
-    by_goal = dict(zip(run_order(goals), entries, strict=True))
-    for index, entry in by_goal.items():
+    by_goal: dict[int, Statement] = {}
+    for batch in batches(goals):
+        taken = entries[len(by_goal) : len(by_goal) + len(batch)]
         # After a failed lemma a group is listed backwards, but all of it with the same verdict.
+        if len(batch) > 1 and taken[0].failed_lemma is None:
+            taken = _as_announced(taken, lines)
+        by_goal.update(zip(batch, taken, strict=True))
+    for index, entry in by_goal.items():
         if entry.failed_lemma is None and not entry.fits(goals[index]):
             raise UnreadableError(f"its verdict on `{entry.subject}` is not in the expected place")
     return [by_goal[index] for index in range(len(goals))]
+
+
+def _as_announced(entries: list[Statement], lines: Sequence[str]) -> list[Statement]:
+    """Undo the sorting: before it starts on a batch, ProVerif lists it in source order."""
+    by_subject = {entry.subject: entry for entry in entries}
+    subjects = sorted(entry.subject for entry in entries)
+    orders = set()
+    for index, line in enumerate(lines):
+        if line.rstrip() == "-- Query":
+            listed = tuple(each.strip() for each in lines[index + 1 : index + 1 + len(entries)])
+            if sorted(listed) == subjects:
+                orders.add(listed)
+    outcomes = {tuple(by_subject[subject].verdict for subject in order) for order in orders}
+    if len(outcomes) != 1 or len(set(entries)) != len(by_subject):
+        raise UnreadableError(f"it is unclear which query `{entries[0].subject}` stands for")
+    return [by_subject[subject] for subject in min(orders)]
 
 
 def _summary(lines: Sequence[str]) -> list[str]:

@@ -1,0 +1,213 @@
+"""Plain files: items, expected verdicts, assumptions and places."""
+
+import pytest
+
+from pytest_ballotsec.engines.base import Answer, Place, Status
+from pytest_ballotsec.engines.proverif.engine import ProVerifEngine
+from pytest_ballotsec.engines.worker import BuiltinEngine
+from pytest_ballotsec.language.errors import Position
+from pytest_ballotsec.language.source import Source, read_source
+from pytest_ballotsec.verify.plain import PlainCheck, plain_items
+from pytest_ballotsec.verify.prover import Prover
+from tests.engines.transcripts import FOLDER, posix_only, printing, recorded
+
+TWO = "query attacker(s); attacker(t).\nprocess 0\n"
+BIPROCESS = "process out(c, choice[a, b])\n"
+
+
+class Scripted:
+    """An engine that gives these answers, and keeps what it was asked."""
+
+    name = "scripted"
+
+    def __init__(self, *answers):
+        self.answers = tuple(Answer(Status(a)) if isinstance(a, str) else a for a in answers)
+        self.problems = []
+
+    def identity(self):
+        return "scripted"
+
+    def prove(self, problem, limits, progress):
+        self.problems.append(problem)
+        return self.answers
+
+
+def results(text, engine, *libraries):
+    source = Source("m.pv", text)
+    check = PlainCheck(source, libraries, Prover(engine))
+    return [check.check(item) for item in plain_items(source, libraries)]
+
+
+def passes(result):
+    return result.status in result.expected
+
+
+def expecting(*lines):
+    return "(* EXPECTPV\n" + "".join(f"RESULT {line}\n" for line in lines) + "0.01s\nEND *)\n"
+
+
+def test_items_are_named_in_source_order():
+    library = Source("l.pvl", "weaksecret w.")
+    assert plain_items(Source("m.pv", TWO), [library]) == {
+        "query1": Position("l.pvl", 1, 1),
+        "query2": Position("m.pv", 1, 7),
+        "query3": Position("m.pv", 1, 20),
+    }
+    assert list(plain_items(Source("m.pv", BIPROCESS))) == ["equivalence"]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("", "nothing to verify"),
+        ("(* query attacker(s). *) process 0", "nothing to verify"),
+        ("(* @ballotsec\nvotes = [] *) lemma event(A). process 0", "nothing to verify"),
+        ("query attacker(s). (* process 0", "never closed"),
+    ],
+)
+def test_a_file_with_no_goal_fails_without_a_run(text, words):
+    engine = Scripted("proved")
+    (result,) = results(text, engine)
+    assert result.status is Status.ERROR
+    assert words in result.summary
+    assert not passes(result)
+    assert engine.problems == []
+
+
+def test_one_run_serves_all_items_even_if_it_is_exhausted():
+    engine = Scripted("exhausted", "exhausted")
+    assert [result.status for result in results(TWO, engine)] == ["exhausted"] * 2
+    assert len(engine.problems) == 1
+
+
+@pytest.mark.parametrize(
+    ("answers", "status"),
+    [(["proved"], "error"), (["proved"] * 3, "error"), (["unsupported"], "unsupported")],
+)
+def test_answers_that_do_not_match_the_goals_prove_nothing(answers, status):
+    assert [result.status for result in results(TWO, Scripted(*answers))] == [status] * 2
+
+
+def test_an_unsupported_construct_has_its_line_and_advice():
+    answer = Answer(Status.UNSUPPORTED, "No `sync`.", place=Place(3))
+    (result,) = results("query attacker(s).\n\n\nprocess\n   sync 1; 0", Scripted(answer))
+    assert result.at == Position("m.pv", 5, 4)
+    assert "ProVerif" in result.notes[0]
+
+
+def test_assumptions_are_named_on_a_proof():
+    library = Source("l.pvl", "\nset attacker = passive.")
+    proved, refuted = results(f"axiom event(A).\n{TWO}", Scripted("proved", "refuted"), library)
+    assert proved.summary.endswith("but only under `axiom`, `attacker = passive`")
+    assert [note.split(": ")[0] for note in proved.notes] == ["m.pv:1", "l.pvl:2"]
+    assert "passive" not in refuted.summary
+
+
+@pytest.mark.parametrize("status", sorted(set(Status) - {Status.BLOCKED}))
+@pytest.mark.parametrize(
+    ("text", "line", "passing"),
+    [
+        ("query attacker(s).", None, {"proved"}),
+        ("query attacker(s).", "not attacker(s[]) is true.", {"proved"}),
+        ("query attacker(s).", "not attacker(s[]) is false.", {"refuted"}),
+        ("query attacker(s).", "not attacker(s[]) cannot be proved.", {"unproved"}),
+        (BIPROCESS, "Observational equivalence cannot be proved.", {"unproved", "refuted"}),
+        (BIPROCESS, "no biprocess can be computed", {"unproved", "refuted"}),
+    ],
+)
+def test_only_the_expected_verdict_passes(text, line, passing, status):
+    (result,) = results(text + (expecting(line) if line else ""), Scripted(status))
+    assert result.status is status
+    assert passes(result) == (status in passing)
+
+
+def test_a_mismatch_names_the_comment_s_line():
+    comment = expecting("not attacker(s[]) is false.", "not attacker(t[]) is false.")
+    met, missed = results(TWO + comment, Scripted("refuted", "proved"))
+    assert met.summary.endswith("as the EXPECTPV comment expects")
+    assert missed.summary == "`attacker(t)` is unreachable; line 5 (EXPECTPV) expects `is false`"
+
+
+S, T, U = (f"not attacker({name}[]) is true." for name in "stu")
+
+
+@pytest.mark.parametrize(
+    ("comment", "words"),
+    [
+        (expecting(), "no verdict on `attacker(t)`"),
+        (expecting(T), "no verdict on `attacker(s)`"),
+        (expecting(T, S), "out of order"),
+        (expecting(S, T, U), "`not attacker(u[])`, which the file does not ask for"),
+        (expecting(S, "not attacker(t[]) is ture."), "does not end as a verdict does"),
+        (expecting(S, T) * 2, "second EXPECTPV"),
+        (f"(* EXPECTPV\nRESULT {S}\nRESULT {T}\n*)", "no END"),
+        ("(* EXPECTPV\nError: Syntax error.\nEND *)", "expects an error"),
+    ],
+)
+def test_a_comment_that_does_not_fit_fails_every_item(comment, words):
+    first, second = results(TWO + comment, Scripted("proved", "proved"))
+    assert first == second
+    assert first.status is Status.ERROR
+    assert words in first.summary
+
+
+@pytest.mark.parametrize(
+    "comment",
+    [
+        "(* EXPECTPV RESULT not event(SEND) is false. END *)",
+        "(*\n  EXPECTPV FILENAME: m.pv TAG: 1\n  RESULT not event(SEND) is false. \n  END\n*)",
+        "(* Unlike EXPECTPV, this is prose. *)" + expecting("not event(SEND) is false."),
+    ],
+)
+def test_the_comment_s_layout_is_free(comment):
+    (result,) = results(f"query event(SEND). process 0 {comment}", Scripted("refuted"))
+    assert passes(result)
+
+
+def test_an_induction_s_sorted_verdicts_are_not_guessed_at():
+    text = "query x: t; event(A(x)) ==> x = x; event(A(x)) ==> false [induction]. process 0"
+    comment = expecting("event(A(x)) ==> x = x is true.", "not event(A(x)) is false.")
+    assert "several verdicts" in results(text + comment, Scripted("proved", "refuted"))[0].summary
+
+
+@posix_only
+@pytest.mark.parametrize("name", ["reordered", "remarks", "lemmas", "simplified", "expanded"])
+def test_a_run_s_own_result_lines_are_what_it_expects(tmp_path, name):
+    output, _ = recorded(name)
+    lines = [line[7:] for line in output.decode().split("\n") if line.startswith("RESULT ")]
+    text = read_source(FOLDER / f"{name}.pv").text + expecting(*lines)
+    assert [r.summary for r in results(text, printing(tmp_path, output)) if not passes(r)] == []
+
+
+LIBRARY = Source("l.pvl", "free c: channel.\n(* Tells all. *)\nlet Leak(x: bitstring) = out(c, x).")
+LEAKING = """free s: bitstring [private].
+query attacker(s).
+process
+  in(c, x: bitstring); (* any message *)
+  Leak(s)
+"""
+
+
+@pytest.mark.parametrize(
+    "engine",
+    [BuiltinEngine(), pytest.param(ProVerifEngine("proverif"), marks=pytest.mark.proverif)],
+)
+def test_a_comment_proves_nothing_again_and_the_trace_follows_it(engine):
+    def steps(result):
+        return [(step.role, str(step.at)) for step in result.trace if step.at]
+
+    (before,) = results(LEAKING, engine, LIBRARY)
+    (after,) = results(LEAKING.replace("any message", "any\n\nmessage"), engine, LIBRARY)
+    (lower,) = results("(* New. *)\n" + LEAKING, engine, Source("l.pvl", "\n" + LIBRARY.text))
+    assert before.proofs[0].key == after.proofs[0].key == lower.proofs[0].key
+    assert steps(before) == steps(after) == [("process", "m.pv:4:3"), ("Leak", "l.pvl:3:26")]
+    assert steps(lower) == [("process", "m.pv:5:3"), ("Leak", "l.pvl:4:26")]
+
+
+@pytest.mark.parametrize(
+    "engine",
+    [BuiltinEngine(), pytest.param(ProVerifEngine("proverif"), marks=pytest.mark.proverif)],
+)
+def test_an_engine_s_error_points_into_the_user_s_file(engine):
+    (result,) = results(LEAKING.replace("Leak(s)", "(* é *) Leak(  zz)"), engine, LIBRARY)
+    assert (result.status, result.at) == (Status.ERROR, Position("m.pv", 5, 18))
