@@ -53,6 +53,7 @@ _BUILT_IN_RULES: dict[str, tuple[Rewrite, ...]] = {
     core.NOT: (Rewrite((TRUE,), FALSE, 0), Rewrite((0,), TRUE, 1, ((TRUE,),))),
     core.AND: (
         Rewrite((TRUE, 0), 0, 1),
+        Rewrite((TRUE, FAIL), FAIL, 0),
         Rewrite((0, 1), FALSE, 2, ((TRUE, 2),)),
         Rewrite((0, FAIL), FALSE, 1, ((TRUE, FAIL),)),
     ),
