@@ -48,6 +48,7 @@ class AttackSearch:
     confirmed: bool
     story: tuple[str, ...]  # the attack; or what was searched, and what to try
     chart: Chart | None = None
+    timed_out: bool = False  # the clock cut it short, so it must not be cached
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +74,7 @@ class Result:
     blocked_by: str | None = None  # the item that this one builds on, if `BLOCKED`
     chart: Chart | None = None  # the honest run
     attack: AttackSearch | None = None
+    expected: tuple[Status, ...] = (Status.PROVED,)  # what passes; `EXPECTPV` can ask for others
     engine: str = ""
     cached: bool = False
     seconds: float = 0.0

@@ -52,6 +52,7 @@ class Knowledge:
         self.frame: tuple[Term, ...] = ()
         self.checks: tuple[Check, ...] = ()  # that the frame passes; a shorter frame's come first
         self.known: dict[Term, Recipe] = {}  # received or computed, rather than put together
+        self.disguises: dict[Term, Term] = {}  # for a known term, a re-randomised one
         self._rules = list(_attacker_rules(theory))
         self._builders: dict[str, list[_Rule]] = {}  # rules whose result fixes their arguments
         for rule in self._rules:
@@ -69,7 +70,7 @@ class Knowledge:
         longer = copy(self)
         longer.known, longer._opaque = dict(self.known), dict(self._opaque)
         longer._tried, longer._built = set(self._tried), dict(self._built)
-        longer._unknown = set()
+        longer.disguises, longer._unknown = dict(self.disguises), set()
         longer._absorb(messages, [])
         return longer
 
@@ -153,7 +154,11 @@ class Knowledge:
                 if recipe is None:
                     self._blocked.append((symbol, arguments))
                 elif (result := self.theory.apply(symbol, arguments)) is not None:
-                    grows = not self.knows(result) and result not in subterms(("", *arguments))
+                    is_new = result not in subterms(("", *arguments))
+                    for argument in arguments:
+                        if is_new and argument[0] == result[0] and argument in self.known:
+                            self.disguises.setdefault(argument, result)
+                    grows = is_new and not self.knows(result)
                     allowance -= grows
                     if allowance >= 0 or not grows:
                         self._learn(result, recipe, checks)

@@ -1,0 +1,194 @@
+"""The checker, which alone decides that something is an attack. It trusts nothing of the search.
+
+Ballot secrecy asks that each fair run be matched by a fair run with the two votes swapped: the same
+visible actions, frames that no test tells apart, and the same tally. An attempt is an attack if it
+is a fair run, and every swapped run with its visible actions is impossible, unfair, told apart by a
+test, or has another tally. Any session, old or new, may take each action of a swapped run.
+
+Every doubt counts against the attack. A test that is not found leaves a swapped run standing. A
+voter counts as present in the attempt only if it waits for a later phase or ended on its honest
+path, but in a swapped run wherever it ended without getting stuck.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from enum import IntEnum, auto
+
+from pytest_ballotsec.attack.budget import Budget
+from pytest_ballotsec.attack.moves import Attempt, Enter, Give, Meet, Move, Take
+from pytest_ballotsec.attack.silent import Scheduler, UndecidedError, Want
+from pytest_ballotsec.attack.system import State, System, Systems
+from pytest_ballotsec.language.knowledge import Distinction, Knowledge
+from pytest_ballotsec.language.recipes import Check, compute, passes
+from pytest_ballotsec.language.semantics import Act
+from pytest_ballotsec.language.terms import Term, variables
+
+MAX_STEPS = 20_000  # for one attempt, so that it leaves time for others. Most need under 500
+
+
+class Flaw(IntEnum):
+    """Why a swapped run is no match."""
+
+    IMPOSSIBLE = auto()
+    UNFAIR = auto()
+    TEST = auto()
+    TALLY = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Mismatch:
+    flaw: Flaw
+    move: int  # the index of the move at which it shows
+    test: Distinction | None = None  # side 0 is the attempt
+    tally: tuple[Term, ...] = ()  # of the swapped run
+
+
+@dataclass(frozen=True, slots=True)
+class Attack:
+    attempt: Attempt
+    states: tuple[State, ...]  # before each move, and at the end
+    mismatches: tuple[Mismatch, ...]  # every swapped run has one of these
+
+
+def check(systems: Systems, attempt: Attempt, budget: Budget) -> Attack | None:
+    """The attack, or `None` if the attempt is none or there are too many schedules to tell."""
+    first, second = attempt.votes
+    system = systems.voting(first, second)
+    states = [system.initial]
+    for move in attempt.moves:
+        budget.spend()
+        if (state := play(system, states[-1], move)) is None:
+            return None
+        states.append(state)
+    rivals = _Rivals(systems.voting(second, first), attempt, states[-1], budget)
+    try:
+        if rivals.any_match():
+            return None
+    except UndecidedError:
+        return None
+    return Attack(attempt, tuple(states), tuple(rivals.mismatches))
+
+
+def play(system: System, state: State, move: Move) -> State | None:
+    """The state after a move, or `None` if it is impossible or unfair."""
+    if isinstance(move, Enter):
+        fair = all(system.is_present(state.parties[voter], move.phase) for voter in system.voters)
+        is_next = move.phase == system.phase_after(state.phase)
+        return replace(state, phase=move.phase) if fair and is_next else None
+    party = system.party(state, move.session)
+    offer = (party.offer.act, party.offer.channel, party.phase)
+    if isinstance(move, Meet):
+        receiver = system.party(state, move.receiver)
+        channel = receiver.offer.channel
+        if (
+            channel is None
+            or system.is_public(channel)
+            or offer != (Act.SEND, channel, state.phase)
+        ):
+            return None
+        ready = receiver.offer.act is Act.RECEIVE and receiver.phase == state.phase
+        return system.meet(state, party, receiver) if ready else None
+    channel = compute(system.theory, move.channel, state.frame)
+    if isinstance(move, Take):
+        return system.take(state, party) if offer == (Act.SEND, channel, state.phase) else None
+    message = compute(system.theory, move.message, state.frame)
+    if message is None or offer != (Act.RECEIVE, channel, state.phase):
+        return None
+    return system.give(state, party, message)
+
+
+class _Rivals:
+    """The swapped runs that have the attempt's visible actions."""
+
+    def __init__(self, swapped: System, attempt: Attempt, end: State, budget: Budget) -> None:
+        self.mismatches: dict[Mismatch, None] = {}
+        self._system, self._moves, self._end = swapped, attempt.moves, end
+        self._budget, self._limit = budget, budget.used + MAX_STEPS
+        self._scheduler = Scheduler(swapped, self._tick)
+        self._tests: dict[int, list[Distinction]] = {}  # by the last message that they use
+        for test in self._passed_by(end.frame):
+            self._note(Distinction(test, 0))
+
+    def any_match(self) -> bool:
+        pending = [(0, self._system.initial)]
+        seen = set()
+        while pending:
+            index, state = pending.pop()
+            if index == len(self._moves):
+                if self._ends_alike(state):
+                    return True
+                continue
+            for after in self._successors(state, index):
+                after = self._system.tidied(after, str(index))
+                if (key := (index, after.key())) not in seen:
+                    seen.add(key)
+                    pending.append((index + 1, after))
+        return False
+
+    def _successors(self, state: State, index: int) -> Iterator[State]:
+        self._tick()
+        system, move = self._system, self._moves[index]
+        if isinstance(move, Meet):
+            yield state
+        elif isinstance(move, Enter):
+            states = [state]
+            for voter in system.voters:
+                states = [
+                    s for old in states for s in self._scheduler.present(old, voter, move.phase)
+                ]
+            if not states:
+                self.mismatches[Mismatch(Flaw.UNFAIR, index)] = None
+            yield from (replace(fair, phase=move.phase) for fair in states)
+        else:
+            states = self._acted(state, move)
+            if not states:
+                self.mismatches[Mismatch(Flaw.IMPOSSIBLE, index)] = None
+            yield from (s for s in states if isinstance(move, Give) or self._looks_alike(s, index))
+
+    def _acted(self, state: State, move: Take | Give) -> list[State]:
+        system = self._system
+        channel = compute(system.theory, move.channel, state.frame)
+        if channel is None:
+            return []
+        if isinstance(move, Take):
+            senders = self._scheduler.offering(state, Want(Act.SEND, channel, state.phase))
+            return [system.take(before, sender) for before, sender in senders]
+        message = compute(system.theory, move.message, state.frame)
+        if message is None:
+            return []
+        receivers = self._scheduler.offering(state, Want(Act.RECEIVE, channel, state.phase))
+        return [system.give(before, receiver, message) for before, receiver in receivers]
+
+    def _looks_alike(self, state: State, index: int) -> bool:
+        """Whether the tests that use the newest message come out as in the attempt."""
+        self._tick()
+        for test in self._tests.get(len(state.frame) - 1, ()):
+            if passes(self._system.theory, test.check, state.frame) == bool(test.side):
+                self.mismatches[Mismatch(Flaw.TEST, index, test)] = None
+                return False
+        return True
+
+    def _ends_alike(self, state: State) -> bool:
+        last = len(self._moves) - 1
+        if sorted(state.tally) != sorted(self._end.tally):
+            self.mismatches[Mismatch(Flaw.TALLY, last, tally=tuple(sorted(state.tally)))] = None
+            return False
+        for test in self._passed_by(state.frame):
+            if not passes(self._system.theory, test, self._end.frame):
+                self._note(Distinction(test, 1))
+                self.mismatches[Mismatch(Flaw.TEST, last, Distinction(test, 1))] = None
+                return False
+        return True
+
+    def _passed_by(self, frame: tuple[Term, ...]) -> list[Check]:
+        self._budget.spend(len(frame))
+        theory = self._system.theory
+        return [test for test in Knowledge(theory, frame).checks if passes(theory, test, frame)]
+
+    def _note(self, test: Distinction) -> None:
+        self._tests.setdefault(max(variables(*test.check)), []).append(test)
+
+    def _tick(self) -> None:
+        self._budget.spend()
+        if self._budget.used > self._limit:
+            raise UndecidedError

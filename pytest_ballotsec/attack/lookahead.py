@@ -1,0 +1,198 @@
+"""The shapes of message that steer a waiting session down each of its paths.
+
+The rest of the role is run on open terms, with the awaited message as variable 0. Tests and
+destructors are solved by narrowing. Disequations are ignored and the paths are capped, as the
+result is only a guess: whatever is made of it is run on the concrete semantics.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+from typing import NamedTuple, TypeAlias
+
+from pytest_ballotsec.attack.budget import Budget
+from pytest_ballotsec.attack.system import Party, System
+from pytest_ballotsec.language import core
+from pytest_ballotsec.language.equations import numbered
+from pytest_ballotsec.language.terms import (
+    FAIL,
+    FALSE,
+    TRUE,
+    Open,
+    Substitution,
+    mgu,
+    shift,
+    substitute,
+)
+
+MAX_STEPS = 400  # over all paths of one input
+MAX_CASES = 12  # of one expression: they multiply with each destructor in it
+
+_Env: TypeAlias = Mapping[core.Var, Open]
+_ARITHMETIC = (core.IS_NAT, core.LESS, core.AT_MOST)
+
+
+class _Case(NamedTuple):
+    """What has been assumed of the variables."""
+
+    unifier: Substitution
+    unused: int
+
+    def equating(self, left: Open, right: Open, new: int = 0) -> Iterator["_Case"]:
+        if (unifier := mgu(left, right, self.unifier)) is not None:
+            yield _Case(unifier, self.unused + new)
+
+
+def shapes(system: System, party: Party, budget: Budget) -> list[Open]:
+    """Patterns for the party's next input, those that go down `then` branches first."""
+    thread = party.offer.thread
+    assert isinstance(thread.process, core.Input)
+    narrower = _Narrower(system)
+    found: dict[Open, None] = {}
+    starts = narrower.bind(thread.process.pattern, 0, thread.env, _Case({}, 1))
+    pending = [(thread.process.then, env, case, False) for env, case in starts]
+    for _ in range(MAX_STEPS):
+        if not pending:
+            break
+        budget.spend()
+        process, env, case, finished = pending.pop()
+        if finished:
+            found[numbered([substitute(0, case.unifier)], TRUE).arguments[0]] = None
+            continue
+        pending.append((process, env, case, True))  # after the more special shapes
+        following = list(islice(narrower.step(process, env, case), MAX_CASES))
+        if not isinstance(process, core.Input | core.Output | core.Nil) and following:
+            pending.pop()
+        pending.extend((*path, False) for path in reversed(following))
+    for _, _, case, _ in reversed(pending):
+        found[numbered([substitute(0, case.unifier)], TRUE).arguments[0]] = None
+    return list(found)
+
+
+class _Narrower:
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._theory = system.theory
+
+    def step(
+        self, process: core.Process, env: _Env, case: _Case
+    ) -> Iterator[tuple[core.Process, _Env, _Case]]:
+        match process:
+            case core.New():
+                yield process.then, {**env, process.name: (f"?{process.name.number}",)}, case
+            case core.Phase() | core.Event():
+                yield process.then, env, case
+            case core.Call():
+                for values, after in self._values(process.arguments, env, case):
+                    arguments = dict(zip(process.parameters, values, strict=True))
+                    yield process.then, {**env, **arguments}, after
+            case core.Input():
+                later = _Case(case.unifier, case.unused + 1)
+                for bound, after in self.bind(process.pattern, case.unused, env, later):
+                    yield process.then, bound, after
+            case core.Output():
+                exprs = (process.channel, process.message)
+                for (channel, message), after in self._values(exprs, env, case):
+                    if channel == self._system.election.board:
+                        yield from ((process.then, env, c) for c in self._counted(message, after))
+                    yield process.then, env, after
+            case core.Let():
+                for bound, after in self._let(process.pattern, process.value, env, case):
+                    yield process.then, bound, after
+                if not isinstance(process.otherwise, core.Nil):
+                    yield process.otherwise, env, case
+            case core.If():
+                for holds, after in sorted(self._test(process.test, env, case), key=_fails):
+                    yield process.then if holds else process.otherwise, env, after
+
+    def bind(
+        self, pattern: core.Pattern, value: Open, env: _Env, case: _Case
+    ) -> Iterator[tuple[_Env, _Case]]:
+        if isinstance(pattern, core.Var):
+            yield {**env, pattern: value}, case
+        elif isinstance(pattern, core.Exactly):
+            for other, after in self._value(pattern.value, env, case):
+                yield from ((env, equal) for equal in after.equating(value, other))
+        elif self._theory.is_converter(pattern.symbol):
+            yield from self.bind(pattern.arguments[0], value, env, case)
+        else:
+            parts = range(case.unused, case.unused + len(pattern.arguments))
+            shaped = case.equating(value, (pattern.symbol, *parts), len(parts))
+            found = [(env, after) for after in shaped]
+            for inner, part in zip(pattern.arguments, parts, strict=True):
+                found = [pair for old in found for pair in self.bind(inner, part, *old)][:MAX_CASES]
+            yield from found
+
+    def _counted(self, ballot: Open, case: _Case) -> Iterator[_Case]:
+        """The cases in which a ballot is valid and opens."""
+        valid, extract = self._system.election.valid, self._system.election.extract
+        for verdict, checked in self._value(valid.body, {valid.ballot: ballot}, case):
+            if verdict != FALSE:
+                for _, opened in self._value(extract.body, {extract.ballot: ballot}, checked):
+                    yield opened
+
+    def _let(
+        self, pattern: core.Pattern, expr: core.Expr, env: _Env, case: _Case
+    ) -> Iterator[tuple[_Env, _Case]]:
+        for value, after in self._value(expr, env, case):
+            yield from self.bind(pattern, value, env, after)
+
+    def _test(self, expr: core.Expr, env: _Env, case: _Case) -> Iterator[tuple[bool, _Case]]:
+        for value, after in self._value(expr, env, case):
+            yield from ((True, holding) for holding in after.equating(value, TRUE))
+            if substitute(value, after.unifier) != TRUE:
+                yield False, after
+
+    def _value(self, expr: core.Expr, env: _Env, case: _Case) -> list[tuple[Open, _Case]]:
+        return list(islice(self._cases(expr, env, case), MAX_CASES))
+
+    def _cases(self, expr: core.Expr, env: _Env, case: _Case) -> Iterator[tuple[Open, _Case]]:
+        match expr:
+            case core.Var():
+                yield env.get(expr, (f"?{expr.number}",)), case
+            case core.App(core.AND, (first, second)):
+                yield from self._cases(core.IfTerm(first, second, core.App(core.FALSE)), env, case)
+            case core.App(core.OR, (first, second)):
+                yield from self._cases(core.IfTerm(first, core.App(core.TRUE), second), env, case)
+            case core.App():
+                for values, after in self._values(expr.arguments, env, case):
+                    yield from self._apply(expr.symbol, values, after)
+            case core.IfTerm():
+                for holds, after in self._test(expr.test, env, case):
+                    yield from self._value(expr.then if holds else expr.otherwise, env, after)
+            case core.LetTerm():
+                for bound, after in self._let(expr.pattern, expr.value, env, case):
+                    yield from self._value(expr.then, bound, after)
+                yield from self._value(expr.otherwise, env, case)
+
+    def _values(
+        self, exprs: Sequence[core.Expr], env: _Env, case: _Case
+    ) -> list[tuple[tuple[Open, ...], _Case]]:
+        found: list[tuple[tuple[Open, ...], _Case]] = [((), case)]
+        for expr in exprs:
+            longer = []
+            for values, before in found:
+                for value, after in self._value(expr, env, before):
+                    longer.append(((*values, value), after))
+            found = longer[:MAX_CASES]
+        return found
+
+    def _apply(
+        self, symbol: str, arguments: Sequence[Open], case: _Case
+    ) -> Iterator[tuple[Open, _Case]]:
+        theory = self._theory
+        if symbol in _ARITHMETIC:
+            yield from ((TRUE, case), (FALSE, case))
+        elif theory.is_converter(symbol):
+            yield arguments[0], case
+        elif not (theory.is_destructor(symbol) or theory.has_equations(symbol)):
+            yield (symbol, *arguments), case
+        else:
+            for rule in theory.rules(symbol):
+                if FAIL not in (*rule.arguments, rule.result):
+                    left = shift(("", *rule.arguments), case.unused)
+                    for after in case.equating(left, ("", *arguments), rule.variables):
+                        yield substitute(shift(rule.result, case.unused), after.unifier), after
+
+
+def _fails(outcome: tuple[bool, _Case]) -> bool:
+    return not outcome[0]

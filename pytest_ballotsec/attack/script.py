@@ -1,0 +1,207 @@
+"""Runs in which both voters follow their honest runs, but for a few deviations by the attacker.
+
+A deviation is another message for an input, another partner on a private channel, or a session
+that is held up for good. Afterwards the attacker keeps as close to the honest runs as it can.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import islice, zip_longest
+from typing import TypeAlias
+
+from pytest_ballotsec.attack.forge import interleaved
+from pytest_ballotsec.attack.judge import Judge
+from pytest_ballotsec.attack.moves import Meet
+from pytest_ballotsec.attack.play import Play
+from pytest_ballotsec.attack.probes import Prober
+from pytest_ballotsec.attack.system import SIDES, Party, Session
+from pytest_ballotsec.election.trace import HonestRun, Step
+from pytest_ballotsec.language.semantics import Act
+from pytest_ballotsec.language.terms import Term
+
+MAX_REPAIRS = 6  # messages tried for a session whose honest input is no longer to be had
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """One pass of the search."""
+
+    deviations: int
+    probes: int = 0  # for each role, in each round
+    rounds: int = 0  # of probes, at the end of each phase
+    early: bool = False  # probe also before each voter's part of a phase
+    lockstep: bool = False  # the voters alternate, where otherwise A does a whole phase first
+
+
+@dataclass(frozen=True, slots=True)
+class _Run:
+    play: Play
+    sent: Mapping[tuple[str, Step], Term] = field(default_factory=dict)
+    puppets: Mapping[Session, Party] = field(default_factory=dict)
+    held: frozenset[Session] = frozenset()
+
+
+_Cue: TypeAlias = tuple[str, Step]  # a step of the honest run of this side's voter
+_Item: TypeAlias = _Cue | Callable[[_Run], _Run | None]
+
+
+class Script:
+    """The runs of one plan for one pair of votes. Deviations at `suspects` roles come first."""
+
+    def __init__(
+        self,
+        start: Play,
+        runs: Mapping[str, HonestRun],
+        plan: Plan,
+        helpers: tuple[Judge, Prober],
+        suspects: Collection[str],
+    ) -> None:
+        self._start = start
+        self._system = start.table.system
+        self._plan = plan
+        self._judge, self._prober = helpers
+        self._suspects = suspects
+        self._agenda: list[_Item] = []
+        honest = [runs[vote[0]] for vote in start.table.votes]
+        for phase in self._system.phases:
+            self._add_phase(phase, honest)
+
+    def runs(self) -> Iterator[Play]:
+        """Play the runs one by one. An attack ends this with `FoundError`."""
+        return self._runs(_Run(self._start), 0, self._plan.deviations)
+
+    def _add_phase(self, phase: int, honest: list[HonestRun]) -> None:
+        parts: list[list[_Cue]] = [
+            [(side, step) for step in run.steps if step.communicates and step.phase == phase]
+            for side, run in zip(SIDES, honest, strict=True)
+        ]
+        if self._plan.lockstep:
+            parts = [[cue for pair in zip_longest(*parts) for cue in pair if cue]]
+        for part in filter(None, parts):
+            if self._plan.early:
+                self._agenda.append(partial(self._probe, last=False))
+            self._agenda += [*part, partial(self._drain, sides={side for side, _ in part})]
+        self._agenda += [self._consider, partial(self._probe, last=True), self._next_phase]
+
+    def _runs(self, run: _Run, position: int, deviations: int) -> Iterator[Play]:
+        forks = []
+        for index, item in enumerate(self._agenda[position:], position):
+            if isinstance(item, tuple):
+                if deviations:
+                    forks.append((item, run, index + 1))
+                run = self._follow(run, *item)
+            elif (after := item(run)) is None:
+                break
+            else:
+                run = after
+        if not deviations:
+            yield run.play
+        forks.sort(key=lambda fork: fork[0][1].role.name not in self._suspects)
+
+        def deviating(cue: _Cue, before: _Run, resume: int) -> Iterator[Play]:
+            others = self._deviations(before, *cue)
+            return interleaved(self._runs(other, resume, deviations - 1) for other in others)
+
+        yield from interleaved(deviating(*fork) for fork in forks)
+
+    # Keeping to the honest run
+
+    def _follow(self, run: _Run, side: str, step: Step) -> _Run:
+        session = Session(step.role.name, side)
+        if step.role.corrupt:
+            return self._pretend(run, session, step)
+        play = run.play
+        if session in run.held or not play.can(session, Act.RECEIVE if step.is_input else Act.SEND):
+            return run
+        if step.is_input:
+            return replace(run, play=self._deliver(run, session, step) or play)
+        taken = play.take(session)
+        if taken is None:  # on a private channel it waits for the input's turn
+            return run
+        return replace(run, play=taken, sent={**run.sent, (side, step): taken.state.frame[-1]})
+
+    def _deliver(self, run: _Run, session: Session, step: Step) -> Play | None:
+        play = run.play
+        if not play.reaches(session):
+            if step.source is None or step.source.role.corrupt:
+                return None
+            sender = Session(step.source.role.name, session.label)
+            return None if sender in run.held else play.after(Meet(sender, session))
+        usual = self._usual(run, session.label, step)
+        honest = None if usual is None else play.give(session, usual, honest=True)
+        if usual is not None and honest and _goes_on(honest, session):
+            self._prober.observe(play.party(session), usual)
+            return honest
+        if session in play.state.parties:
+            for message in islice(self._prober.messages(play, session, usual), MAX_REPAIRS):
+                if (repaired := play.give(session, message)) and _goes_on(repaired, session):
+                    return repaired
+        return honest
+
+    def _usual(self, run: _Run, side: str, step: Step) -> Term | None:
+        """The message from the input's honest source, which is the set-up if it is no step."""
+        return step.message if step.source is None else run.sent.get((side, step.source))
+
+    def _pretend(self, run: _Run, session: Session, step: Step) -> _Run:
+        """Take a step of a corrupt role. No move is made: it only tells what to send later."""
+        puppet = run.puppets.get(session) or self._system.puppet(step.role, session.label)
+        sent, usual = run.sent, self._usual(run, session.label, step) if step.is_input else None
+        if puppet.offer.thread.process is not step.node or puppet.offer.channel is None:
+            return run
+        if puppet.offer.value is not None:
+            sent = {**sent, (session.label, step): puppet.offer.value}
+        elif usual is None:
+            return run
+        puppets = {**run.puppets, session: self._system.step(puppet, usual)}
+        return replace(run, sent=sent, puppets=puppets)
+
+    def _drain(self, run: _Run, sides: set[str]) -> _Run:
+        """Receive whatever the sessions send off their honest paths."""
+        play = run.play
+        for session in play.state.parties:
+            if session.label in sides and session not in run.held and play.can(session, Act.SEND):
+                play, _ = next(self._prober.drive(play, (session,), ()))
+        return replace(run, play=play)
+
+    def _consider(self, run: _Run) -> _Run:
+        self._judge.consider(run.play)
+        return run
+
+    def _probe(self, run: _Run, last: bool) -> _Run:
+        play = run.play
+        reserved = run.held if last else {s for s in play.state.parties if s.label in SIDES}
+        for _ in range(self._plan.rounds if last else 1):
+            before, play = play, self._prober.probe(play, self._plan.probes, reserved)
+            if play is before:
+                break
+        return replace(run, play=play)
+
+    def _next_phase(self, run: _Run) -> _Run | None:
+        play = run.play.next_phase()
+        return None if play is None else replace(run, play=play)
+
+    # Leaving it
+
+    def _deviations(self, run: _Run, side: str, step: Step) -> Iterator[_Run]:
+        session, play = Session(step.role.name, side), run.play
+        act = Act.RECEIVE if step.is_input else Act.SEND
+        if step.role.corrupt or session in run.held or not play.can(session, act):
+            return
+        if step.role is not self._system.election.voter:
+            yield replace(run, held=run.held | {session})
+        if not play.reaches(session):
+            for met, (_, partner) in self._prober.meetings(play, session, (session,), run.held):
+                if partner.label not in SIDES:
+                    met, _ = next(self._prober.drive(met, (partner,), play.state.parties))
+                yield replace(run, play=met)
+        elif step.is_input:
+            usual = self._usual(run, side, step)
+            for message in self._prober.messages(play, session, usual):
+                after = None if message == usual else play.give(session, message)
+                if after and (_goes_on(after, session) or after.party(session).phase > step.phase):
+                    yield replace(run, play=after)
+
+
+def _goes_on(play: Play, session: Session) -> bool:
+    return play.party(session).offer.act is not Act.STUCK

@@ -1,0 +1,105 @@
+"""The search for an attack on ballot secrecy itself. It guesses; `check` decides."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+
+from pytest_ballotsec.attack.budget import Budget, SpentError
+from pytest_ballotsec.attack.check import Attack
+from pytest_ballotsec.attack.forge import interleaved
+from pytest_ballotsec.attack.judge import FoundError, Judge
+from pytest_ballotsec.attack.play import Play
+from pytest_ballotsec.attack.probes import Prober
+from pytest_ballotsec.attack.script import Plan, Script
+from pytest_ballotsec.attack.story import tell
+from pytest_ballotsec.attack.system import Systems
+from pytest_ballotsec.election.model import Election
+from pytest_ballotsec.election.trace import HonestRun
+from pytest_ballotsec.election.votes import vote_pairs
+from pytest_ballotsec.language.terms import Term
+from pytest_ballotsec.results import AttackSearch, TraceStep
+
+STEPS = 150_000
+"""The default budget: some ten seconds, and several times what any known attack needs."""
+
+# The plans of one stage share the budget. Cheap and likely attacks come first.
+_STAGES = (
+    (Plan(deviations=0, probes=24, rounds=2),),
+    (Plan(deviations=1),),
+    (Plan(deviations=0, probes=100, rounds=3, early=True, lockstep=True),),
+    (Plan(deviations=1, probes=12, rounds=1, early=True), Plan(deviations=2)),
+    (Plan(deviations=1, lockstep=True), Plan(deviations=3)),
+)
+
+
+def find_attack(
+    election: Election,
+    runs: Mapping[str, HonestRun],
+    hints: Sequence[TraceStep],
+    seconds: float,
+    steps: int = STEPS,
+) -> AttackSearch:
+    """Search within `steps` of work, so that the outcome is the same unless the clock cuts in.
+
+    `hints`, the trace of a failed condition, only decide which votes and roles are tried first.
+    """
+    search = _Search(Systems(election, runs), hints, Budget(steps, seconds))
+    try:
+        search.run()
+    except FoundError as found:
+        return tell(search.systems, search.simplest(found.attack))
+    except SpentError as spent:
+        end = "ran out of time" if spent.by_clock else "used up its budget"
+        return AttackSearch(False, search.account(end), timed_out=spent.by_clock)
+    except RecursionError:
+        return AttackSearch(False, search.account("stopped at a term that is nested too deeply"))
+    return AttackSearch(False, search.account("tried all that it knows"))
+
+
+class _Search:
+    def __init__(self, systems: Systems, hints: Sequence[TraceStep], budget: Budget) -> None:
+        self.systems = systems
+        self._budget = budget
+        self._suspects = {hint.role for hint in hints}
+        words = {word for hint in hints for word in re.findall(r"[\w']+", hint.text)}
+        pairs = sorted(vote_pairs(systems.election), key=lambda pair: -len(words & set(pair)))
+        self._votes: list[tuple[Term, Term]] = [
+            ((a,), (b,)) for pair in pairs for a, b in (pair, pair[::-1])
+        ]
+        self._judge = Judge(systems, budget)
+        self._prober = Prober(self._judge)
+        self._runs = 0
+        self._deviations = 0
+
+    def run(self) -> None:
+        for stage in _STAGES:
+            scripts = (self._plays(plan, votes) for votes in self._votes for plan in stage)
+            for _ in interleaved(scripts):
+                self._runs += 1
+
+    def _plays(self, plan: Plan, votes: tuple[Term, Term]) -> Iterator[Play]:
+        start = Play.start(self.systems, votes, self._budget)
+        helpers = (self._judge, self._prober)
+        for play in Script(start, self.systems.runs, plan, helpers, self._suspects).runs():
+            self._deviations = max(self._deviations, plan.deviations)
+            yield play
+
+    def simplest(self, attack: Attack) -> Attack:
+        with suppress(SpentError):
+            for smaller in self._judge.simplified(attack):
+                attack = smaller
+        return attack
+
+    def account(self, end: str) -> tuple[str, ...]:
+        return (
+            f"No attack on ballot secrecy was found, which proves nothing: the search {end}.",
+            f"Runs of two voters tried: {self._runs}, with up to {self._deviations} messages "
+            f"dropped, replayed, redirected or forged in each. Extra sessions of honest roles "
+            f"tried: {self._prober.count}. Suspect runs checked against the swapped election, and "
+            f"not confirmed: {len(self._judge.checked)}.",
+            "The conditions are only sufficient, so the protocol may be secure. Follow the trace "
+            "of the failed condition: if it links an identity to a vote, it is an attack that the "
+            "search missed. If it does not, try other `id_phases` or `id_names`, put a `phase` "
+            "between what reveals the identity and what reveals the vote, or make the voter check "
+            "each value that it keeps for a later phase.",
+        )
