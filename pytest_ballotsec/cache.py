@@ -142,6 +142,13 @@ class Cache:
             with suppress(OSError):
                 os.utime(self.store / f"{key}.entry")
 
+    def touch_generated(self, file: Path) -> bool:
+        """Likewise for a generated file and its libraries. Says whether it is still there."""
+        with suppress(OSError):
+            for each in file.parent.iterdir():
+                os.utime(each)
+        return os.path.isfile(file)
+
     def forget(self, key: str) -> None:
         self._unsaved.pop(key, None)
         if self.store is not None:

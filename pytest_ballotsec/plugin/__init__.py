@@ -1,0 +1,100 @@
+"""The entry point that every pytest run loads, also in projects with no model.
+
+So it imports nothing of this package until a model, a result or one of its options turns up.
+"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import pytest
+
+if TYPE_CHECKING:
+    from pytest_ballotsec.plugin.session import Session
+
+_SESSION = "ballotsec-session"
+
+_OPTIONS: dict[str, tuple[str, Literal["string", "float", "bool"], str]] = {
+    "engine": ("NAME", "string", "auto (ProVerif if it is found; default), builtin or proverif."),
+    "proverif": ("PATH", "string", "The ProVerif executable. Default: proverif on PATH."),
+    "timeout": ("SECONDS", "float", "The time limit for one item. Default: 300."),
+    "memory": ("MB", "float", "The engine's memory limit for one item. Default: 4096."),
+    "cache-dir": ("DIR", "string", "Where proofs are kept. Default: .ballotsec_cache."),
+    "no-cache": ("", "bool", "Neither read nor write the cache."),
+    "changed": ("REF", "string", "Verify only models that differ from the merge base with REF."),
+    "compare": ("REF", "string", "Say which verdicts differ from the merge base with REF."),
+    "json": ("PATH", "string", "Write a JSON report."),
+    "junit": ("PATH", "string", "Write a JUnit report with a suite for each scenario."),
+    "html": ("PATH", "string", "Write one self-contained page with verdicts, charts and traces."),
+}
+_OPTION_KEYS = [f"ballotsec_{name.replace('-', '_')}" for name in _OPTIONS]
+_INI_KEYS: dict[str, tuple[Literal["args", "linelist"], str]] = {
+    "ballotsec_files": ("args", "Globs of the .pv files to collect. Default: *.pv."),
+    "ballotsec_libraries": ("linelist", "Libraries of plain .pv files: PATH, or GLOB: PATH ..."),
+}
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    group = parser.getgroup("ballotsec", "proofs of ballot secrecy")
+    for key, (name, (metavar, kind, text)) in zip(_OPTION_KEYS, _OPTIONS.items(), strict=True):
+        if kind == "bool":
+            group.addoption(f"--ballotsec-{name}", action="store_true", default=None, help=text)
+        else:
+            group.addoption(f"--ballotsec-{name}", metavar=metavar, help=text)
+        parser.addini(key, text, kind, default=None)
+    for key, (form, text) in _INI_KEYS.items():
+        parser.addini(key, text, form, default=None)
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    config.addinivalue_line("markers", "ballotsec: an item of a ProVerif model")
+    ini = _given({key: _ini(config, key) for key in (*_OPTION_KEYS, *_INI_KEYS)})
+    options = _given({key: config.getoption(key) for key in _OPTION_KEYS})
+    if ini or options:  # now, so that a bad value is a usage error
+        _session(config, ini, options)
+    config.pluginmanager.register(_Relay(config))
+
+
+def pytest_ignore_collect(collection_path: Path) -> bool | None:
+    if not collection_path.name.startswith("ballotsec-"):
+        return None
+    from pytest_ballotsec.cache import is_generated
+
+    return is_generated(collection_path) or None
+
+
+def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Collector | None:
+    if not file_path.name.lower().endswith(".pv"):
+        return None
+    return _session(parent.config, {}, {}).collect(file_path, parent)
+
+
+class _Relay:
+    """pytest-xdist's controller collects nothing: a result is the first that it sees of a model."""
+
+    def __init__(self, config: pytest.Config) -> None:
+        self._config = config
+
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        if hasattr(report, "ballotsec"):
+            _session(self._config, {}, {}).record(report)
+
+
+def _session(config: pytest.Config, ini: dict[str, Any], options: dict[str, Any]) -> "Session":
+    session: Session | None = config.pluginmanager.get_plugin(_SESSION)
+    if session is None:
+        from pytest_ballotsec.plugin import session as module
+
+        session = module.Session(config, ini, options)
+        config.pluginmanager.register(session, _SESSION)
+    return session
+
+
+def _ini(config: pytest.Config, key: str) -> Any:
+    try:
+        return config.getini(key)
+    except (TypeError, ValueError) as error:
+        raise pytest.UsageError(f"{key}: {error}") from None
+
+
+def _given(values: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}

@@ -1,0 +1,97 @@
+"""Models as pytest's nodes: a file, its named scenarios, and an item for each check."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+from pytest_ballotsec.reports import text
+from pytest_ballotsec.verify.run import ItemReport, Outcome, Run
+from pytest_ballotsec.verify.targets import Target, load_targets
+
+if TYPE_CHECKING:
+    from pytest_ballotsec.plugin.session import Session
+
+
+class ModelFile(pytest.File):
+    def __init__(self, *, ballotsec: "Session", **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self._ballotsec = ballotsec
+        self.add_marker("ballotsec")
+
+    def collect(self) -> Iterator[pytest.Item | pytest.Collector]:
+        for target in load_targets(self.path, self._ballotsec.settings):
+            if target.name is None:
+                yield from _items(self, target, self._ballotsec)
+            else:
+                yield ModelScenario.from_parent(
+                    self, name=target.name, target=target, ballotsec=self._ballotsec
+                )
+
+
+class ModelScenario(pytest.Collector):
+    def __init__(self, *, target: Target, ballotsec: "Session", **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self._target = target
+        self._ballotsec = ballotsec
+
+    def collect(self) -> Iterator[pytest.Item]:
+        return _items(self, self._target, self._ballotsec)
+
+
+class ModelItem(pytest.Item):
+    """One condition of a scenario, or one query of a plain file."""
+
+    def __init__(self, *, target: Target, ballotsec: "Session", **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self.target = target
+        self.checked: ItemReport | None = None
+        self._ballotsec = ballotsec
+
+    def runtest(self) -> None:
+        self.checked = None
+        self.checked = checked = self._ballotsec.check(self)
+        self.user_properties += [
+            ("ballotsec_result", str(checked.result.status)),
+            ("ballotsec_engine", checked.result.engine),
+            ("ballotsec_cached", str(checked.result.cached).lower()),
+        ]
+        if checked.outcome is Outcome.PASSED:
+            return
+        if checked.outcome is Outcome.SKIPPED:
+            pytest.skip(text.headline(checked))
+        if checked.outcome is Outcome.XFAILED and not self.config.getoption("runxfail", False):
+            pytest.xfail(text.headline(checked))
+        pytest.fail(text.headline(checked), pytrace=False)
+
+    def repr_failure(self, excinfo: pytest.ExceptionInfo[BaseException], style: Any = None) -> Any:
+        if self.checked is None:  # another plugin stopped the item
+            return super().repr_failure(excinfo, style)
+        run = Run(sources=self.target.sources)
+        message = text.failure_message(self.checked, run, self._ballotsec.width)
+        if self.config.getoption("tbstyle", None) == "line":
+            message = text.headline(self.checked)
+        try:
+            raise pytest.fail.Exception(message) from None
+        except pytest.fail.Exception:
+            shown = pytest.ExceptionInfo.from_current().getrepr(style="value", chain=False)
+        if shown.reprcrash is not None:  # what the short summary and `--tb=line` show
+            shown.reprcrash.path, shown.reprcrash.lineno = self.place()
+            shown.reprcrash.message = text.headline(self.checked)
+        return shown
+
+    def place(self) -> tuple[str, int]:
+        """The file and line that the result points at."""
+        at = self.target.items[self.name] if self.checked is None else self.checked.at
+        return str(self._ballotsec.settings.root / at.file), at.line
+
+    def reportinfo(self) -> tuple[Path, int, str]:
+        at = self.target.items[self.name]
+        line = at.line if at.file == self.target.source.name else 1
+        return self.path, line - 1, text.one_line(f"{self.target.label}::{self.name}")
+
+
+def _items(parent: pytest.Collector, target: Target, ballotsec: "Session") -> Iterator[ModelItem]:
+    for name in target.items:
+        yield ModelItem.from_parent(parent, name=name, target=target, ballotsec=ballotsec)

@@ -1,0 +1,191 @@
+"""One pytest run that has models or options of ours: selecting and checking items."""
+
+import shutil
+from collections.abc import Generator
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+from pytest_ballotsec import codec
+from pytest_ballotsec.cache import Cache
+from pytest_ballotsec.git import Base, GitError, NoMergeBaseError
+from pytest_ballotsec.plugin.items import ModelFile, ModelItem
+from pytest_ballotsec.plugin.progress import Progress
+from pytest_ballotsec.plugin.reporter import REPORTS, Reporter
+from pytest_ballotsec.verify.registry import find_engine
+from pytest_ballotsec.verify.run import Comparison, ItemReport, Run
+from pytest_ballotsec.verify.settings import (
+    PREFIX,
+    Settings,
+    SettingsError,
+    is_model,
+    resolve_path,
+    resolve_program,
+)
+from pytest_ballotsec.verify.targets import Target
+from pytest_ballotsec.verify.verifier import Verifier
+
+if TYPE_CHECKING:
+    from pytest_ballotsec.verify.history import History
+
+_COUNTS = "ballotsec_changed"
+"""The key under which a worker tells the controller what `--ballotsec-changed` selected."""
+
+
+class Session:
+    def __init__(self, config: pytest.Config, ini: dict[str, Any], options: dict[str, Any]) -> None:
+        self._config = config
+        self._is_worker = hasattr(config, "workerinput")
+        self._progress = Progress(config)
+        self._sent: set[str] = set()
+        self._cannot_fail: set[tuple[Target, str]] = set()
+        self._selected: set[tuple[Target, str]] = set()
+        self._counts = (0, 0)  # the scenarios that changed, and those that did not
+        values = {
+            **_absolute(ini, config.inipath.parent if config.inipath else config.rootpath),
+            **_absolute(options, config.invocation_params.dir),
+        }
+        try:
+            self.settings = Settings.from_options(config.rootpath, values)
+            self._engine = find_engine(self.settings, config.pluginmanager.get_plugins())
+        except SettingsError as error:
+            raise pytest.UsageError(str(error)) from None
+        self._reporter = Reporter(config, values)
+        self._compare_ref = values.get(f"{PREFIX}compare", "")
+        self._changed = self._history("changed", values.get(f"{PREFIX}changed"))
+        self._compared = None if self._is_worker else self._history("compare", self._compare_ref)
+
+    @cached_property
+    def width(self) -> int:
+        return max(shutil.get_terminal_size().columns, 60)
+
+    @cached_property
+    def _verifier(self) -> Verifier:
+        run = getattr(self._config, "workerinput", {}).get("testrunuid")
+        cache = Cache(self.settings.cache_dir, run)
+        return Verifier(self.settings, self._engine, self._progress, cache)
+
+    def collect(self, path: Path, parent: pytest.Collector) -> ModelFile | None:
+        named = parent.session.isinitpath(path) and is_model(path)
+        if named or self.settings.collects(path):
+            return ModelFile.from_parent(parent, path=path, ballotsec=self)
+        return None
+
+    def check(self, item: ModelItem) -> ItemReport:
+        with self._progress.of(item.nodeid):
+            result = self._verifier.check(item.target, item.name)
+        # The blocker may run later, or on another worker. The reporter checks that it did fail.
+        blocker = (item.target, result.blocked_by)
+        blocker_fails = blocker in self._selected and blocker not in self._cannot_fail
+        return item.target.judge(item.name, result, blocker_fails)
+
+    def record(self, report: pytest.TestReport) -> None:
+        if not self._is_worker:
+            self._reporter.record(report)
+
+    def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
+        if self._changed is None or isinstance(self._changed, str):
+            return
+        targets = {item.target for item in items if isinstance(item, ModelItem)}
+        try:
+            same = {target for target in targets if not self._changed.has_changed(target)}
+        except GitError as error:
+            self._changed = str(error)
+            return
+        self._counts = (len(targets) - len(same), len(same))
+        dropped = [item for item in items if isinstance(item, ModelItem) and item.target in same]
+        items[:] = [i for i in items if not (isinstance(i, ModelItem) and i.target in same)]
+        self._config.hook.pytest_deselected(items=dropped)
+
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        self._selected = {(i.target, i.name) for i in session.items if isinstance(i, ModelItem)}
+        getattr(self._config, "workeroutput", {})[_COUNTS] = self._counts
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodedown(self, node: Any) -> None:
+        self._counts = getattr(node, "workeroutput", {}).get(_COUNTS, self._counts)
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_runtest_makereport(
+        self, item: pytest.Item
+    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+        report = yield
+        if not isinstance(item, ModelItem):
+            return report
+        if report.skipped if report.when == "setup" else report.when == "call" and report.passed:
+            self._cannot_fail.add((item.target, item.name))
+        if report.when == "call" and item.checked is not None:
+            if isinstance(report.longrepr, tuple):  # a skip, which would point into this package
+                report.longrepr = (*item.place(), report.longrepr[2])
+            # An attribute of a report travels to pytest-xdist's controller, but not into JUnit.
+            vars(report)["ballotsec"] = codec.dumps(self._piece(item.target, item.checked))
+            item.checked = None
+        return report
+
+    @pytest.hookimpl(trylast=True)
+    def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        if self._is_worker:
+            return
+        changed, same = self._counts
+        if session.exitstatus == pytest.ExitCode.NO_TESTS_COLLECTED and same and not changed:
+            session.exitstatus = pytest.ExitCode.OK
+        self._reporter.finish(session, self._notes(), self._compare)
+
+    def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
+        self._reporter.summarise(terminalreporter, self.width)
+
+    def _piece(self, target: Target, item: ItemReport) -> Run:
+        """A run of this one item, with the sources that have not been sent yet."""
+        sources = tuple(source for source in target.sources if source.name not in self._sent)
+        self._sent.update(source.name for source in sources)
+        return Run((target.report(item),), sources, warnings=tuple(self._verifier.cache.warnings))
+
+    def _history(self, option: str, ref: str | None) -> "History | str | None":
+        """The project at the merge base with the ref, or why there is none."""
+        if not ref:
+            return None
+        from pytest_ballotsec.verify.history import History
+
+        try:
+            return History(Base(self.settings.root, ref), self.settings, self._config.inipath)
+        except NoMergeBaseError as error:
+            return str(error)
+        except GitError as error:
+            raise pytest.UsageError(f"--ballotsec-{option}={ref}: {error}") from None
+
+    def _notes(self) -> tuple[str, ...]:
+        if self._changed is None:
+            return ()
+        if isinstance(self._changed, str):
+            return (f"Every model is verified, changed or not, because {self._changed}.",)
+        changed, same = self._counts
+        since = f"since the merge base with {self._changed.base.ref}"
+        if not changed:
+            return (f"No model changed {since}: nothing to verify.",) if same else ()
+        return (f"{changed} of {changed + same} scenarios changed {since}.",)
+
+    def _compare(self, run: Run) -> Comparison | None:
+        if self._compared is None:
+            return None
+        if isinstance(self._compared, str):
+            return Comparison(self._compare_ref, None, problem=self._compared)
+        folder = self._config.invocation_params.dir
+        scope = [resolve_path(folder, each.partition("::")[0]) for each in self._config.args]
+        try:
+            with self._progress.of(f"the models at {self._compare_ref}"):
+                return self._compared.compare(run, self._verifier, scope)
+        except GitError as error:
+            return Comparison(self._compare_ref, None, problem=str(error))
+
+
+def _absolute(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The values, with the paths among them starting at the folder."""
+    resolved = dict(values)
+    for key in (f"{PREFIX}{name}" for name in ("cache_dir", *REPORTS)):
+        if values.get(key):
+            resolved[key] = str(resolve_path(folder, values[key]))
+    if values.get(key := f"{PREFIX}proverif"):
+        resolved[key] = resolve_program(folder, values[key])
+    return resolved

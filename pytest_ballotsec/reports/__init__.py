@@ -1,0 +1,1 @@
+"""A run as text, JSON, JUnit, GitHub's annotations and summary, and HTML."""

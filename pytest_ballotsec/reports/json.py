@@ -1,0 +1,80 @@
+"""The JSON report. Fields are only ever added; any other change raises `FORMAT`."""
+
+import json
+
+from pytest_ballotsec.verify.run import Comparison, ItemReport, Run, ScenarioReport
+
+FORMAT = 1
+
+
+def json_report(run: Run) -> str:
+    report = {
+        "format": FORMAT,
+        "models": [_scenario(scenario) for scenario in run.scenarios],
+        "comparison": None if run.comparison is None else _comparison(run.comparison),
+        "notes": run.notes,
+        "warnings": run.warnings,
+    }
+    return json.dumps(report, indent=2) + "\n"
+
+
+def _scenario(scenario: ScenarioReport) -> dict[str, object]:
+    return {
+        "path": scenario.path,
+        "scenario": scenario.scenario,
+        "kind": "election" if scenario.election else "plain",
+        "verdict": scenario.verdict,
+        "items": [_item(item) for item in scenario.items],
+    }
+
+
+def _item(item: ItemReport) -> dict[str, object]:
+    result = item.result
+    attack = result.attack
+    return {
+        "name": item.name,
+        "result": result.status,
+        "outcome": item.outcome,
+        "engine": result.engine,
+        "cached": result.cached,
+        "seconds": round(result.seconds, 3),
+        "summary": result.summary,
+        "file": item.at.file,
+        "line": item.at.line,
+        "column": item.at.column,
+        "notes": result.notes,
+        "blocked_by": result.blocked_by,
+        "attack": attack and {"confirmed": attack.confirmed, "story": attack.story},
+        "trace": [
+            {
+                "text": step.text,
+                "role": step.role or None,
+                "file": step.at and step.at.file,
+                "line": step.at and step.at.line,
+            }
+            for step in result.trace
+        ],
+        "proofs": [
+            {"hash": proof.key, "file": proof.file, "cached": proof.cached}
+            for proof in result.proofs
+        ],
+    }
+
+
+def _comparison(comparison: Comparison) -> dict[str, object]:
+    return {
+        "ref": comparison.ref,
+        "commit": comparison.commit,
+        "problem": comparison.problem or None,
+        "changes": [
+            {
+                "kind": change.kind,
+                "path": change.path or None,
+                "scenario": change.scenario,
+                "detail": change.detail,
+                "before": change.before,
+                "after": change.after,
+            }
+            for change in comparison.changes
+        ],
+    }

@@ -1,0 +1,191 @@
+"""Failure messages and the summary, as plain text. The other reports quote these."""
+
+import re
+import textwrap
+from collections.abc import Iterator
+
+from pytest_ballotsec.engines.base import Status
+from pytest_ballotsec.language.errors import Position
+from pytest_ballotsec.results import AttackSearch, TraceStep
+from pytest_ballotsec.verify.run import (
+    Change,
+    Comparison,
+    ItemReport,
+    Outcome,
+    Run,
+    ScenarioReport,
+    Verdict,
+)
+
+WIDTH = 100
+"""For reports that are not shown in a terminal."""
+
+_EXCERPT = 160
+"""Of a longer source line, only so much around the column is shown."""
+
+# Controls, what reorders text or breaks a line, and all that XML or UTF-8 cannot hold.
+_UNPRINTABLE = re.compile(
+    r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufdd0-\ufdef"
+    + "".join(f"\\U{plane:04x}fffe\\U{plane:04x}ffff" for plane in range(17))
+    + "]"
+)
+# GitHub's runner obeys `::name` after any white space that starts a line, and `##[name]` anywhere.
+_COMMAND = re.compile(r"^([^\S\n]*:)(?=:)|(##)(?=\[)", re.MULTILINE)
+
+
+def printable(text: str) -> str:
+    """The text with an escape for each character that is not safe in a terminal, a log or XML."""
+    text = _UNPRINTABLE.sub(lambda found: ascii(found.group())[1:-1], text)
+    return _COMMAND.sub(lambda found: f"{found.group()}\\", text)
+
+
+def one_line(text: str) -> str:
+    return printable(text.replace("\n", " "))
+
+
+def headline(item: ItemReport) -> str:
+    """One line: what failed, and what that means."""
+    result = item.result
+    if item.xfail and result.status is Status.PROVED:
+        return f"{item.name} is proved, but the header lists it under xfail: remove it there."
+    located = result.at is not None and result.status in (Status.ERROR, Status.UNSUPPORTED)
+    place = f"{item.at}: " if located else ""
+    return one_line(f"{result.status}: {place}{result.summary}")
+
+
+def failure_message(item: ItemReport, run: Run, width: int = WIDTH) -> str:
+    """All that is known of an item that did not pass. Its first line is the headline."""
+    result = item.result
+    blocks = [headline(item)]
+    if result.at is not None or (item.xfail and result.status is Status.PROVED):
+        blocks.append(_excerpt(item.at, run))
+    blocks += [_paragraph(note, width) for note in (*result.notes, *_why_it_fails(item))]
+    if result.attack is not None:
+        blocks += _attack(result.attack, width)
+    if result.trace:
+        blocks.append(_trace(result.trace))
+    if result.trace_file is not None:
+        blocks.append(f"Generated file: {result.trace_file}")
+    return printable("\n\n".join(block for block in blocks if block))
+
+
+def summary(run: Run) -> Iterator[tuple[str, ScenarioReport | None]]:
+    """The summary's lines, each with the scenario whose verdict it gives, if any."""
+    rows = [(one_line(each.label), each.verdict, each.engine) for each in run.scenarios]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for scenario, row in zip(run.scenarios, rows, strict=True):
+        cells = [cell.ljust(width) for cell, width in zip(row, widths, strict=True)]
+        yield printable("  ".join([*cells, remark(scenario)]).rstrip()), scenario
+        for assumption in assumptions(scenario):
+            yield one_line(f"    {assumption}"), None
+    for line in (*run.notes, *(f"warning: {warning}" for warning in run.warnings)):
+        yield one_line(line), None
+    if run.comparison is not None:
+        yield one_line(comparison_heading(run.comparison)), None
+        for change in run.comparison.changes:
+            yield one_line(f"  {change_line(change)}"), None
+
+
+def remark(scenario: ScenarioReport) -> str:
+    """What there is to say beside the verdict."""
+    parts = [
+        f"{item.name}: {item_state(item)}"
+        for item in scenario.items
+        if item.result.status is not Status.PROVED or item.outcome is not Outcome.PASSED
+    ]
+    ran = len(scenario.items)
+    if len(parts) > 1 and all(item.result.status is Status.ERROR for item in scenario.items):
+        parts = []
+    if scenario.verdict is Verdict.PROVED:
+        plain = scenario.item_names[0] if ran == 1 else f"{ran} queries"
+        parts.insert(0, "ballot secrecy" if scenario.election else plain)
+    if ran < len(scenario.item_names):
+        parts.append(f"{ran} of {len(scenario.item_names)} items ran")
+    cached = all(item.result.cached for item in scenario.items)
+    return ", ".join([*parts, "from the cache"] if cached else parts)
+
+
+def item_state(item: ItemReport) -> str:
+    """The item's result, and whether that was foreseen."""
+    status = item.result.status
+    if item.outcome is Outcome.XFAILED:
+        return f"{status} (xfail)"
+    if item.outcome is Outcome.PASSED and status is not Status.PROVED:
+        return f"{status} (as expected)"
+    if item.outcome is Outcome.FAILED and status is Status.PROVED:
+        return f"{status} (unexpectedly)"
+    return status
+
+
+def assumptions(scenario: ScenarioReport) -> list[str]:
+    """What weakens a plain file's verdicts. No failure message shows it if they all pass."""
+    if scenario.election:
+        return []
+    proved = (item.result for item in scenario.items if item.result.status is Status.PROVED)
+    return list(dict.fromkeys(note for result in proved for note in result.notes))
+
+
+def comparison_heading(comparison: Comparison) -> str:
+    if comparison.commit is None:
+        return f"No comparison with {comparison.ref}: {comparison.problem}."
+    heading = f"Compared with {comparison.ref} (merge base {comparison.commit[:10]}):"
+    return heading if comparison.changes else f"{heading} no verdict or threat model differs."
+
+
+def change_line(change: Change) -> str:
+    return ": ".join(part for part in (change.kind, change.label, change.detail) if part)
+
+
+def _why_it_fails(item: ItemReport) -> Iterator[str]:
+    result = item.result
+    if item.outcome is not Outcome.FAILED:
+        return
+    if result.status is Status.BLOCKED:
+        yield (
+            f"This item fails in place of {result.blocked_by}, which did not fail in this run. "
+            "Run that item to see the cause."
+        )
+    elif item.xfail and result.status not in (Status.PROVED, Status.REFUTED, Status.UNPROVED):
+        yield f"The header lists {item.name} under xfail, which covers only refuted and unproved."
+
+
+def _paragraph(note: str, width: int) -> str:
+    """A note with lines of its own is laid out already."""
+    if "\n" in note:
+        return note
+    return textwrap.fill(note, width, break_long_words=False, break_on_hyphens=False)
+
+
+def _excerpt(at: Position, run: Run) -> str:
+    source = run.source(at.file)
+    line = "" if source is None else source.line(at.line)
+    if not line.strip():
+        return f"  at {at}"
+    start = max(0, at.column - _EXCERPT // 2) if len(line) > _EXCERPT else 0
+    opening = "..." if start else ""
+    closing = "..." if len(line) > start + _EXCERPT else ""
+    before = printable(opening + line[start : max(at.column - 1, 0)]).expandtabs(4)
+    shown = printable(opening + line[start : start + _EXCERPT] + closing).expandtabs(4)
+    gutter = " " * len(str(at.line))
+    return f"  at {at}\n  {at.line} | {shown}\n  {gutter} | {' ' * len(before)}^"
+
+
+def _attack(search: AttackSearch, width: int) -> Iterator[str]:
+    if not search.confirmed:
+        yield from (_paragraph(line, width) for line in search.story)
+        return
+    story = (textwrap.indent(_paragraph(line, width - 2), "  ") for line in search.story)
+    yield "\n".join(["Attack on ballot secrecy:", *story])
+
+
+def _trace(steps: tuple[TraceStep, ...]) -> str:
+    """Terms are never wrapped or cut, so that a step can be searched for and copied."""
+    roles = [step.role or ("" if step.at else "attacker") for step in steps]
+    places = [f"{step.at.file}:{step.at.line}" if step.at else "" for step in steps]
+    digits = len(str(len(steps)))
+    role_width, place_width = max(map(len, roles)), max(map(len, places))
+    lines = ["Trace:"]
+    for number, (step, role, place) in enumerate(zip(steps, roles, places, strict=True), 1):
+        margin = f"  {number:>{digits}}. {role:<{role_width}}  {place:<{place_width}}  "
+        lines.append(margin + step.text.replace("\n", "\n" + " " * len(margin)))
+    return "\n".join(lines)

@@ -1,0 +1,150 @@
+"""A whole run as plain data: what every report is made from."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+
+from pytest_ballotsec.engines.base import Status
+from pytest_ballotsec.language.errors import Position
+from pytest_ballotsec.language.source import Source
+from pytest_ballotsec.results import Result
+
+
+class Outcome(StrEnum):
+    """What pytest makes of an item."""
+
+    PASSED = "passed"
+    FAILED = "failed"
+    XFAILED = "xfailed"
+    SKIPPED = "skipped"
+
+
+class Verdict(StrEnum):
+    PROVED = "proved"
+    ATTACK = "attack"
+    NOT_PROVED = "not proved"
+    INCOMPLETE = "incomplete"
+    ERROR = "error"
+
+
+@dataclass(frozen=True, slots=True)
+class ItemReport:
+    name: str
+    at: Position  # the result's place, or else the item's own
+    result: Result
+    outcome: Outcome
+    xfail: bool = False  # whether the header says that it is known to fail
+
+
+@dataclass(frozen=True, slots=True)
+class ScenarioReport:
+    """The items that ran for one scenario of an election model, or for one plain file."""
+
+    path: str
+    scenario: str | None
+    election: bool
+    at: Position
+    item_names: tuple[str, ...]  # all that it has, whether they ran or not
+    items: tuple[ItemReport, ...]
+
+    @property
+    def label(self) -> str:
+        return label(self.path, self.scenario)
+
+    @property
+    def engine(self) -> str:
+        """The engine's name; several, if pytest-xdist's workers had different ones."""
+        return ", ".join(sorted({item.result.engine for item in self.items}))
+
+    @property
+    def verdict(self) -> Verdict:
+        results = [item.result for item in self.items]
+        if any(result.attack is not None and result.attack.confirmed for result in results):
+            return Verdict.ATTACK
+        if any(result.status is Status.ERROR for result in results):
+            return Verdict.ERROR
+        if any(result.status is not Status.PROVED for result in results):
+            return Verdict.NOT_PROVED
+        if not results or {item.name for item in self.items} != set(self.item_names):
+            return Verdict.INCOMPLETE
+        return Verdict.PROVED
+
+    def item(self, name: str | None) -> ItemReport | None:
+        """The item of that name, if it ran."""
+        return next((item for item in self.items if item.name == name), None)
+
+
+class ChangeKind(StrEnum):
+    """In the order in which a reviewer should hear of them."""
+
+    BROKEN = "newly broken"
+    WEAKER = "threat model weakened"
+    REMOVED = "removed"
+    THREAT = "threat model changed"
+    CONFIGURATION = "configuration changed"
+    VERDICT = "verdict changed"
+    FIXED = "fixed"
+    ADDED = "added"
+    RENAMED = "renamed"
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    kind: ChangeKind
+    path: str  # empty for a change of the configuration
+    scenario: str | None
+    detail: str
+    before: Verdict | None = None
+    after: Verdict | None = None
+
+    @property
+    def label(self) -> str:
+        return label(self.path, self.scenario)
+
+
+@dataclass(frozen=True, slots=True)
+class Comparison:
+    """How the run differs from the merge base with `ref`."""
+
+    ref: str
+    commit: str | None  # None if no comparison could be made, and then `problem` says why
+    changes: tuple[Change, ...] = ()
+    problem: str = ""
+
+
+@dataclass(frozen=True)
+class Run:
+    scenarios: tuple[ScenarioReport, ...] = ()
+    sources: tuple[Source, ...] = ()  # the models and libraries, as they were verified
+    comparison: Comparison | None = None
+    notes: tuple[str, ...] = ()  # such as which models were left out as unchanged
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def _by_name(self) -> dict[str, Source]:
+        return {source.name: source for source in self.sources}
+
+    def source(self, name: str) -> Source | None:
+        """The file that positions call by this name."""
+        return self._by_name.get(name)
+
+    @property
+    def passed(self) -> bool:
+        """Whether something was verified, and no item failed."""
+        outcomes = [item.outcome for scenario in self.scenarios for item in scenario.items]
+        return bool(outcomes) and Outcome.FAILED not in outcomes
+
+
+def label(path: str, scenario: str | None) -> str:
+    """A scenario as node ids spell it."""
+    return path if scenario is None else f"{path}::{scenario}"
+
+
+def outcome(result: Result, xfail: bool, blocker_fails: bool) -> Outcome:
+    """`blocker_fails`: whether the item that a blocked one builds on fails in this same run."""
+    if result.status is Status.BLOCKED:
+        return Outcome.SKIPPED if blocker_fails else Outcome.FAILED
+    if xfail:
+        known = result.status in (Status.REFUTED, Status.UNPROVED)
+        return Outcome.XFAILED if known else Outcome.FAILED
+    return Outcome.PASSED if result.status in result.expected else Outcome.FAILED

@@ -1,0 +1,200 @@
+"""A project's settings, and reading them from pytest's configuration files."""
+
+import math
+import os
+import shlex
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from fnmatch import fnmatch
+from pathlib import Path
+from typing import Any
+
+from pytest_ballotsec.cache import DEFAULT_DIRECTORY, is_generated
+from pytest_ballotsec.engines.base import Limits
+from pytest_ballotsec.verify.prover import DEFAULT_LIMITS
+
+CONFIGURATION_FILES = (
+    "pytest.toml",
+    ".pytest.toml",
+    "pytest.ini",
+    ".pytest.ini",
+    "pyproject.toml",
+    "tox.ini",
+    "setup.cfg",
+)
+"""In the order in which pytest looks for them."""
+
+PREFIX = "ballotsec_"
+
+_MAX_LIMIT = 10**9
+"""Thirty years, or a petabyte. The system's timers and limits overflow on much more."""
+
+
+class SettingsError(ValueError):
+    """A setting that cannot be used, with the cause in one sentence."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How a project's models are found and verified. Paths in reports are relative to `root`."""
+
+    root: Path = field(default_factory=Path.cwd)
+    engine: str = "auto"
+    proverif: str | None = None
+    limits: Limits = DEFAULT_LIMITS
+    cache_dir: Path | None = None  # None: no cache
+    files: tuple[str, ...] = ("*.pv",)
+    libraries: tuple[str, ...] = ()  # of plain files: lines `PATH` or `GLOB: PATH ...`
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "root", Path(os.path.abspath(self.root)))
+
+    @classmethod
+    def find(cls, start: Path) -> "Settings":
+        """The settings that pytest would use for this file or folder, by the ini keys alone."""
+        start = Path(os.path.abspath(start))
+        for folder in (start, *start.parents):
+            options = read_configuration(folder, _read_if_present)
+            if options is not None:
+                return cls.from_options(folder, options)
+        here = Path.cwd()
+        folder = start if start.is_dir() else start.parent
+        return cls.from_options(here if start.is_relative_to(here) else folder, {})
+
+    @classmethod
+    def from_options(cls, root: Path, options: Mapping[str, Any]) -> "Settings":
+        """From the values of ini keys, as text or typed. Relative paths start at `root`."""
+        given = {
+            key.removeprefix(PREFIX): value
+            for key, value in options.items()
+            if key.startswith(PREFIX) and value not in (None, "")
+        }
+        proverif = str(given.get("proverif", ""))
+        no_cache = str(given.get("no_cache")).lower() in ("true", "t", "yes", "y", "on", "1")
+        cache_dir = resolve_path(root, str(given.get("cache_dir", DEFAULT_DIRECTORY)))
+        libraries = given.get("libraries", ())
+        lines = libraries.splitlines() if isinstance(libraries, str) else libraries
+        settings = cls(
+            root=root,
+            engine=str(given.get("engine", cls.engine)),
+            proverif=resolve_program(root, proverif) or None,
+            limits=Limits(
+                _positive("timeout", given.get("timeout", DEFAULT_LIMITS.seconds)),
+                math.ceil(_positive("memory", given.get("memory", DEFAULT_LIMITS.megabytes))),
+            ),
+            cache_dir=None if no_cache else cache_dir,
+            files=_words("files", given.get("files", cls.files)) or cls.files,
+            libraries=tuple(str(line).strip() for line in lines if str(line).strip()),
+        )
+        for line in settings.libraries:
+            _library_rule(line)
+        return settings
+
+    def name(self, path: Path) -> str:
+        """What reports call the file."""
+        try:
+            return Path(os.path.relpath(path, self.root)).as_posix()
+        except ValueError:  # on another drive
+            return path.as_posix()
+
+    def collects(self, path: Path) -> bool:
+        """Whether a search through folders takes this file as a model."""
+        if not is_model(path):
+            return False
+        name = self.name(path.with_suffix(".pv"))
+        return any(_matches(name, glob) or _matches(self.name(path), glob) for glob in self.files)
+
+    def libraries_of(self, path: Path) -> list[Path]:
+        """The libraries of a plain file, in order."""
+        rules = map(_library_rule, self.libraries)
+        name = self.name(path)
+        paths = [self.root / each for glob, some in rules if _matches(name, glob) for each in some]
+        return list(dict.fromkeys(paths))
+
+
+def is_model(path: Path) -> bool:
+    """Whether this is a ProVerif file, and not one that was generated into a cache."""
+    return path.suffix.lower() == ".pv" and not is_generated(path)
+
+
+def resolve_path(folder: Path, text: str) -> Path:
+    """A path as the user wrote it, with `~` and `$VARIABLE`, made absolute."""
+    return Path(os.path.abspath(folder / os.path.expanduser(os.path.expandvars(text))))
+
+
+def resolve_program(folder: Path, text: str) -> str:
+    """Likewise, but a bare name is left to be looked up on `PATH`."""
+    text = os.path.expandvars(text)
+    return str(resolve_path(folder, text)) if os.path.dirname(text) else text
+
+
+def read_configuration(folder: Path, read: Callable[[Path], bytes | None]) -> dict[str, Any] | None:
+    """All of pytest's ini keys in the folder's configuration file; None if it has no such file."""
+    for name in CONFIGURATION_FILES:
+        data = read(folder / name)
+        options = None if data is None else _parse_configuration(folder / name, data)
+        if options is not None:
+            return options
+    return None
+
+
+def _parse_configuration(path: Path, data: bytes) -> dict[str, Any] | None:
+    import configparser
+    import tomllib
+
+    always: dict[str, Any] | None = {} if "pytest" in path.name else None
+    try:
+        text = data.decode("utf-8-sig")
+        if path.suffix == ".toml":
+            tables = tomllib.loads(text)
+            table = (tables if always is not None else tables.get("tool", {})).get("pytest")
+            return always if table is None else dict(table.get("ini_options", table))
+        parser = configparser.ConfigParser(interpolation=None, strict=False)
+        parser.read_string(text)
+    except (ValueError, AttributeError, TypeError, configparser.Error) as error:
+        raise SettingsError(f"cannot read {path}: {error}") from None
+    section = "tool:pytest" if path.suffix == ".cfg" else "pytest"
+    return dict(parser[section]) if parser.has_section(section) else always
+
+
+def _read_if_present(path: Path) -> bytes | None:
+    try:
+        return path.read_bytes() if path.is_file() else None
+    except OSError as error:
+        raise SettingsError(f"cannot read {path}: {error.strerror}") from None
+
+
+def _positive(key: str, value: Any) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not 0 < number <= _MAX_LIMIT:
+        raise SettingsError(
+            f"--ballotsec-{key} ({PREFIX}{key}) must be a positive number "
+            f"up to {_MAX_LIMIT:,}, not {value!r}"
+        )
+    return number
+
+
+def _words(key: str, value: Any) -> tuple[str, ...]:
+    try:
+        return tuple(shlex.split(value) if isinstance(value, str) else map(str, value))
+    except (TypeError, ValueError) as error:
+        raise SettingsError(f"cannot read {value!r} in {PREFIX}{key}: {error}") from None
+
+
+def _library_rule(line: str) -> tuple[str, tuple[str, ...]]:
+    """The glob of the files that the line applies to, and their libraries."""
+    glob, colon, paths = line.partition(": ")
+    words = _words("libraries", paths if colon else line)
+    return glob.strip().strip("\"'") if colon else "*", words
+
+
+def _matches(name: str, glob: str) -> bool:
+    """A glob with no slash is matched against the file's name, any other against its path's end."""
+    if "/" not in glob:
+        return fnmatch(name.rpartition("/")[2], glob)
+    glob = glob.removeprefix("./")
+    forms = {glob, glob.replace("**/", "")}  # `**` also stands for no folder
+    return any(fnmatch(name, form) or fnmatch(name, f"*/{form}") for form in forms)

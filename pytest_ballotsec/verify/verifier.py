@@ -1,0 +1,184 @@
+"""From an item to its result, by way of the second level of the cache.
+
+The first level, in `prover`, is keyed on generated text. This one is keyed on the model's own
+text, so that an unchanged model is not even parsed.
+"""
+
+import json
+import time
+import traceback
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pytest_ballotsec import codec
+from pytest_ballotsec.cache import Cache, code_digest, digest
+from pytest_ballotsec.engines.base import Engine, Limits, Status
+from pytest_ballotsec.language.errors import ModelError
+from pytest_ballotsec.results import Result
+from pytest_ballotsec.verify.prover import NO_VERDICT, Prover
+from pytest_ballotsec.verify.registry import find_engine
+from pytest_ballotsec.verify.run import ScenarioReport
+from pytest_ballotsec.verify.settings import Settings
+from pytest_ballotsec.verify.targets import Target
+
+if TYPE_CHECKING:
+    from pytest_ballotsec.verify.plain import PlainCheck
+    from pytest_ballotsec.verify.secrecy import ScenarioCheck
+
+_OPEN_TARGETS = 16
+"""So many parsed models are kept for their other items; memory must not grow with the project."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Stored:
+    result: Result
+    limits: Limits  # under other limits, a failed search may get further
+    entries: tuple[str, ...]  # those of the first level, which pruning must spare
+
+
+class _Work:
+    """The check of one target, which is built, and imported, only if the cache has no result."""
+
+    def __init__(self, target: Target, prover: Prover) -> None:
+        self.target = target
+        self.prover = prover
+
+    @cached_property
+    def check(self) -> "PlainCheck | ScenarioCheck":
+        target = self.target
+        if target.fault is not None:
+            raise target.fault
+        if target.scenario is None:
+            from pytest_ballotsec.verify.plain import PlainCheck
+
+            return PlainCheck(target.source, target.libraries, self.prover)
+        from pytest_ballotsec.verify.secrecy import ScenarioCheck
+
+        return ScenarioCheck(target.source, target.libraries, target.scenario, self.prover)
+
+
+class Verifier:
+    """Verifies targets with one engine and one cache. `progress` hears of long proofs."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        engine: Engine | None = None,
+        progress: Callable[[str], None] | None = None,
+        cache: Cache | None = None,
+    ) -> None:
+        self.settings = settings
+        self.engine = engine or find_engine(settings)
+        self.cache = cache or Cache(settings.cache_dir)
+        self._progress = progress
+        self._work = lru_cache(_OPEN_TARGETS)(self._open)
+
+    def check(self, target: Target, item: str) -> Result:
+        """The result of one item. Whatever goes wrong in verifying it is an `error` result."""
+        if item not in target.items:
+            raise KeyError(f"{target.label} has no item {item!r}")
+        started = time.monotonic()
+        try:
+            result = self._check(target, item)
+        except ModelError as fault:
+            result = Result(Status.ERROR, fault.cause, fault.at)
+        except MemoryError:
+            result = Result(Status.EXHAUSTED, "There was not enough memory to prepare the proof.")
+        except Exception as error:
+            result = _crash(error)
+        if result.trace_file is not None and result.status not in result.expected:
+            self.cache.retain_temporary_files()
+        return replace(result, engine=self.engine.name, seconds=time.monotonic() - started)
+
+    def verify(self, target: Target, items: Iterable[str] | None = None) -> ScenarioReport:
+        """Check these items of the target, by default all."""
+        wanted = target.items if items is None else items
+        results = {item: self.check(target, item) for item in wanted}
+        failing = {item for item, result in results.items() if result.status is not Status.PROVED}
+        return target.report(
+            *(target.judge(item, r, r.blocked_by in failing) for item, r in results.items())
+        )
+
+    def scenario_check(self, target: Target) -> "ScenarioCheck":
+        """The machinery behind an election's items, for its generated files and explanation.
+
+        Raises `ModelError` for a plain file, and for one that cannot be read.
+        """
+        from pytest_ballotsec.verify.secrecy import ScenarioCheck
+
+        work = self._work(target)
+        work.prover.start_item()
+        if not isinstance(work.check, ScenarioCheck):
+            cause = "this is not an election model: it has no `(*@ ballotsec` comment"
+            raise ModelError(cause, target.source.position(0))
+        return work.check
+
+    @cached_property
+    def _identity(self) -> str:
+        return digest(code_digest(), self.engine.name, self.engine.identity())
+
+    def _open(self, target: Target) -> _Work:
+        return _Work(target, Prover(self.engine, self.settings.limits, self.cache, self._progress))
+
+    def _check(self, target: Target, item: str) -> Result:
+        if target.fault is not None:
+            raise target.fault
+        texts = (part for source in target.sources for part in (source.name, source.text))
+        key = digest("result", self._identity, repr(target.name), item, *texts)
+        result = self._recall(key)
+        if result is not None:
+            return result
+        work = self._work(target)
+        prover = work.prover
+        prover.start_item()
+        result = work.check.check(item)
+        if result.status is Status.EXHAUSTED:
+            prover.forget_spent_budgets()
+        cut_short = result.attack is not None and result.attack.timed_out
+        if result.status in NO_VERDICT or cut_short or not prover.remaining():
+            prover.repeatable = False
+        if prover.repeatable or result.status is Status.PROVED:
+            stored = _Stored(result, prover.limits, tuple(sorted(prover.used)))
+            self.cache.write(key, codec.dumps(stored).replace(self._location or key, key))
+        cached = bool(result.proofs) and all(proof.cached for proof in result.proofs)
+        return replace(result, cached=cached)
+
+    @cached_property
+    def _location(self) -> str:
+        """The cache's path as JSON spells it. A cache may move, so an entry has its key for it."""
+        return "" if self.cache.store is None else json.dumps(str(self.cache.store))[1:-1]
+
+    def _recall(self, key: str) -> Result | None:
+        entry = self.cache.read(key)
+        if entry is None or not entry.earlier:
+            return None
+        try:
+            stored = codec.loads(_Stored, entry.text.replace(key, self._location))
+        except ValueError:
+            return None
+        result = stored.result
+        if result.status is not Status.PROVED and stored.limits != self.settings.limits:
+            return None
+        files = {result.trace_file, *(proof.file for proof in result.proofs)}
+        if not all(self.cache.touch_generated(Path(file)) for file in files if file is not None):
+            return None
+        for used in stored.entries:
+            self.cache.touch(used)
+        proofs = tuple(replace(proof, cached=True) for proof in result.proofs)
+        return replace(result, proofs=proofs, cached=True)
+
+
+def _crash(error: Exception) -> Result:
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return Result(
+        Status.ERROR,
+        f"Verification stopped on an internal error, so nothing is proved: "
+        f"{type(error).__name__}: {error}",
+        notes=(
+            f"It was raised in {frame.name} ({Path(frame.filename).name}:{frame.lineno}). "
+            "This is a fault of pytest-ballotsec or of the engine: please report it.",
+        ),
+    )
