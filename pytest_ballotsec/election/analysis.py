@@ -1,0 +1,76 @@
+"""All that is derived from an election before any proof."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from pytest_ballotsec.election.model import Election
+from pytest_ballotsec.election.needed import Dependencies, dependencies
+from pytest_ballotsec.election.phases import PhaseRole, phase_roles
+from pytest_ballotsec.election.run import honest_runs
+from pytest_ballotsec.election.trace import HonestRun
+from pytest_ballotsec.election.votes import vote_pairs
+from pytest_ballotsec.language.errors import Position
+
+
+@dataclass(frozen=True, eq=False)
+class Voting:
+    """How one vote is cast."""
+
+    run: HonestRun
+    dependencies: Dependencies
+    phase_roles: list[PhaseRole]
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    election: Election
+    votings: Mapping[str, Voting]  # by vote; see `votes` for those that are left out
+    pairs: list[tuple[Voting, Voting]]
+
+    @property
+    def runs(self) -> dict[str, HonestRun]:
+        return {vote: voting.run for vote, voting in self.votings.items()}
+
+    @property
+    def first(self) -> Voting:
+        return next(iter(self.votings.values()))
+
+
+@dataclass(frozen=True, slots=True)
+class BrokenRule:
+    """A syntactic rule of the method that the model breaks."""
+
+    cause: str
+    at: Position
+    advice: str
+
+
+def analyse(election: Election) -> Analysis:
+    """Raises `NoHonestRunError` if some vote cannot be cast."""
+    votings = {}
+    for vote, run in honest_runs(election).items():
+        depends = dependencies(election, run)
+        votings[vote] = Voting(run, depends, phase_roles(election, depends))
+    pairs = [(votings[one], votings[other]) for one, other in vote_pairs(election)]
+    return Analysis(election, votings, pairs)
+
+
+def differing_shapes(analysis: Analysis) -> BrokenRule | None:
+    """The voter's phases, and whom it depends on, must not depend on its vote."""
+    first = analysis.first
+    for other in analysis.votings.values():
+        if other.dependencies.shape() != first.dependencies.shape():
+            voter = analysis.election.voter
+            steps = zip(first.run.paths[voter], other.run.paths[voter], strict=False)
+            forks = (one for one, two in steps if one.took_else != two.took_else)
+            at = next((step.node.at for step in forks), voter.call.at)
+            cause = (
+                f"the honest runs for `{first.run.vote}` and `{other.run.vote}` differ in their "
+                "phases or in the messages that lead to them"
+            )
+            advice = (
+                "The attacker sees which messages are sent in which phase. Let every vote take "
+                "the same steps up to the last phase, and put the difference into a term."
+            )
+            return BrokenRule(cause, at, advice)
+    return None

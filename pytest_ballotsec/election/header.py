@@ -1,0 +1,194 @@
+"""The `(*@ ballotsec ... *)` comment: its TOML, read into scenarios."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from pytest_ballotsec.language.errors import NOWHERE, ModelError, Position, did_you_mean
+from pytest_ballotsec.language.source import Comment, Source, comments
+from pytest_ballotsec.results import ITEMS
+
+_MARK = re.compile(r"@[ \t]*ballotsec(?=\s|$)")
+_FIRST_WORD = re.compile(r"[\s*]*(@?)\s*([\w-]*)")
+_VOTES_LINE = re.compile(r"""^[ \t]*votes[ \t]*=[ \t]*\[\s*["']""", re.MULTILINE)
+_TABLE_LINE = re.compile(r"\s*\[\s*scenario\s*\.")
+_TOML_PLACE = re.compile(r" \(at (?:line (\d+), column (\d+)|end of document)\)$")
+
+_NAME, _FLAG = "a string", "true or false"
+_NAMES, _NUMBERS = "a list of strings", "a list of phase numbers"
+_KEYS = {
+    "votes": _NAMES,
+    "voter": _NAME,
+    "board": _NAME,
+    "valid": _NAME,
+    "extract": _NAME,
+    "corrupt": _NAMES,
+    "leak": _NAMES,
+    "honest_voters": _FLAG,
+    "id_phases": _NUMBERS,
+    "id_names": _NAMES,
+    "libraries": _NAMES,
+    "xfail": _NAMES,
+}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One threat model. Equality ignores where it was written."""
+
+    name: str | None = None
+    votes: tuple[str, ...] = ()
+    voter: str = "Voter"
+    board: str = "board"
+    valid: str = "valid"
+    extract: str = "extract"
+    corrupt: tuple[str, ...] = ()
+    leak: tuple[str, ...] = ()
+    honest_voters: bool = False
+    id_phases: tuple[int, ...] | None = None
+    id_names: tuple[str, ...] | None = None
+    libraries: tuple[str, ...] = ()
+    xfail: tuple[str, ...] = ()
+    at: Position = field(default=NOWHERE, compare=False, repr=False)
+    places: Mapping[str, Position] = field(default_factory=dict, compare=False, repr=False)
+    fault: ModelError | None = field(default=None, compare=False, repr=False)
+    """What is wrong with this scenario's keys. If it is set, the keys hold their defaults."""
+
+    def place(self, key: str) -> Position:
+        """Where the key is set; for a default, where the scenario starts."""
+        return self.places.get(key, self.at)
+
+
+def read_header(source: Source) -> tuple[Scenario, ...] | None:
+    """The scenarios of an election model, or `None` for a file with no header."""
+    header = _find(source)
+    if header is None:
+        return None
+    text = _Text(header)
+    top = text.parse()
+    tables = top.pop("scenario", {})
+    if not isinstance(tables, dict) or not all(isinstance(t, dict) for t in tables.values()):
+        raise ModelError("write each scenario as a table: `[scenario.NAME]`", text.find("scenario"))
+    for name in tables:
+        if not name.strip() or "::" in name or not name.isprintable():
+            cause = f"a scenario's name must be printable text without `::`, unlike {name!r}"
+            raise ModelError(cause, text.table(name))
+    if not tables:
+        return (_scenario(None, top, {}, text),)
+    return tuple(_scenario(name, top, own, text) for name, own in tables.items())
+
+
+def _find(source: Source) -> Comment | None:
+    found = comments(source)
+    headers = [comment for comment in found if _MARK.match(comment.text)]
+    if len(headers) > 1:
+        cause = f"a model has one `(*@ ballotsec` header, and one is on line {headers[0].at.line}"
+        raise ModelError(cause, headers[1].at)
+    if headers:
+        return headers[0]
+    for comment in found:
+        if _resembles_header(comment.text):
+            cause = "this looks like a header, but a header starts with exactly `(*@ ballotsec`"
+            raise ModelError(cause, comment.at)
+    return None
+
+
+def _resembles_header(text: str) -> bool:
+    """Read as a plain file, a model with a mistyped header could pass on its own queries."""
+    start = _FIRST_WORD.match(text)
+    assert start is not None
+    marked = start[1] and difflib.get_close_matches(start[2].lower(), ["ballotsec"], cutoff=0.75)
+    return bool(marked or _VOTES_LINE.search(text))
+
+
+class _Text:
+    """The header's TOML, laid out so that its lines and columns are those of the model."""
+
+    def __init__(self, comment: Comment) -> None:
+        self.at = comment.at
+        mark = _MARK.match(comment.text)
+        assert mark is not None
+        indent = " " * (comment.at.column + 1 + mark.end())
+        self._lines = (indent + comment.text[mark.end() :]).split("\n")
+        self._tables = {
+            name: index
+            for index, line in enumerate(self._lines)
+            if _TABLE_LINE.match(line) and (name := _table_name(line)) is not None
+        }
+
+    def parse(self) -> dict[str, Any]:
+        try:
+            return tomllib.loads("\n".join(self._lines))
+        except RecursionError:
+            raise ModelError("the header is nested too deeply", self.at) from None
+        except ValueError as error:
+            place = _TOML_PLACE.search(str(error))
+            line, column = (place[1], place[2]) if place and place[1] else (len(self._lines), 1)
+            cause = _TOML_PLACE.sub("", str(error))
+            at = Position(self.at.file, self.at.line + int(line) - 1, int(column))
+            raise ModelError(f"the header is not valid TOML: {cause}", at) from None
+
+    def table(self, name: str | None) -> Position:
+        return self._position(self._tables[name], 0) if name in self._tables else self.at
+
+    def find(self, key: str, scenario: str | None = None) -> Position:
+        """Where a key is set, looking from the scenario's table on."""
+        pattern = re.compile(rf"""(?<![\w-])["']?{re.escape(key)}["']?\s*[=.\]]""")
+        start = self._tables.get(scenario, 0) if scenario is not None else 0
+        for index in range(start, len(self._lines)):
+            if found := pattern.search(self._lines[index].partition("#")[0]):
+                return self._position(index, found.start())
+        return self.table(scenario)
+
+    def _position(self, index: int, offset: int) -> Position:
+        return Position(self.at.file, self.at.line + index, offset + 1)
+
+
+def _table_name(line: str) -> str | None:
+    try:
+        return str(next(iter(tomllib.loads(line)["scenario"])))
+    except ValueError:
+        return None
+
+
+def _scenario(name: str | None, top: dict[str, Any], own: dict[str, Any], text: _Text) -> Scenario:
+    places = {key: text.find(key) for key in top} | {key: text.find(key, name) for key in own}
+    at = text.table(name)
+    try:
+        for key, value in top.items():  # also those that this scenario replaces
+            _checked(key, value, text.find(key))
+        values = {key: _checked(key, value, places[key]) for key, value in (top | own).items()}
+        if "votes" not in values:
+            raise ModelError('the header needs `votes`, such as `votes = ["yes", "no"]`', at)
+    except ModelError as fault:
+        return Scenario(name, at=at, fault=fault)
+    return Scenario(name, **values, at=at, places=places)
+
+
+def _checked(key: str, value: object, at: Position) -> Any:
+    if key not in _KEYS:
+        hint = did_you_mean(key, [*_KEYS, "scenario"]) or f"; the keys are {', '.join(_KEYS)}"
+        raise ModelError(f"unknown header key `{key}`{hint}", at)
+    kind = _KEYS[key]
+    if not _is_of_kind(value, kind):
+        raise ModelError(f"`{key}` must be {kind}", at)
+    if not isinstance(value, list):
+        return value
+    if key == "votes" and not 2 <= len(set(value)) == len(value):
+        raise ModelError("`votes` must list two or more distinct constants", at)
+    if key == "xfail":
+        for item in value:
+            if item not in ITEMS:
+                hint = did_you_mean(item, ITEMS) or f"; the items are {', '.join(ITEMS)}"
+                raise ModelError(f"`xfail` names `{item}`, which is not an item{hint}", at)
+    return tuple(dict.fromkeys(value))
+
+
+def _is_of_kind(value: object, kind: str) -> bool:
+    if kind in (_NAME, _FLAG):
+        return type(value) is (str if kind == _NAME else bool)
+    entry_type = str if kind == _NAMES else int
+    return isinstance(value, list) and all(type(entry) is entry_type for entry in value)

@@ -1,0 +1,241 @@
+"""An election: a program read under one scenario, with every name of the header resolved."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+from pytest_ballotsec.election.assumptions import check_assumptions
+from pytest_ballotsec.election.header import Scenario
+from pytest_ballotsec.election.names import (
+    BallotFunction,
+    ballot_function,
+    check_board,
+    leaked,
+    vote_type,
+)
+from pytest_ballotsec.election.roles import Role, SetupStep, split_main
+from pytest_ballotsec.language import core, walk
+from pytest_ballotsec.language.errors import ModelError, did_you_mean
+from pytest_ballotsec.language.evaluate import evaluate, match
+from pytest_ballotsec.language.knowledge import Knowledge
+from pytest_ballotsec.language.terms import FALSE, Term, subterms
+from pytest_ballotsec.language.theory import Theory
+
+SPOILT: Term = ("spoilt#",)
+"""What a valid ballot counts as if it holds no vote."""
+
+
+@dataclass(frozen=True, eq=False)
+class Election:
+    scenario: Scenario
+    program: core.Program  # the leaked symbols are public in it
+    theory: Theory
+    setup: tuple[SetupStep, ...]  # ends with an output of each leaked name; ignore their `then`
+    values: dict[core.Var, Term]  # of the set-up's variables
+    published: tuple[tuple[core.Output, Term, Term], ...]  # by the set-up: step, channel, message
+    knowledge: Knowledge  # the attacker's, after the set-up
+    voter: Role
+    roles: tuple[Role, ...]  # all but the voter
+    valid: BallotFunction
+    extract: BallotFunction
+    phases: tuple[int, ...]  # 0, and each that a role mentions, in order
+
+    @property
+    def last_phase(self) -> int:
+        return self.phases[-1]
+
+    @property
+    def votes(self) -> tuple[str, ...]:
+        return self.scenario.votes
+
+    @property
+    def board(self) -> Term:
+        return (self.scenario.board,)
+
+    @property
+    def honest_roles(self) -> tuple[Role, ...]:
+        """The authorities that run any number of sessions."""
+        return tuple(role for role in self.roles if not role.corrupt)
+
+    def count(self, ballot: Term) -> Term | None:
+        """The ballot's vote, `SPOILT`, or `None` if it is invalid."""
+        if self.valid.apply(self.theory, ballot) in (None, FALSE):
+            return None
+        vote = self.extract.apply(self.theory, ballot)
+        return vote if vote is not None and len(vote) == 1 and vote[0] in self.votes else SPOILT
+
+    def start(self, role: Role, *identity_and_vote: Term) -> dict[core.Var, Term]:
+        """The variables with which a session enters `role.body`. A voter needs two terms."""
+        env = dict(self.values)
+        for parameter, argument in zip(role.call.parameters, role.call.arguments, strict=True):
+            value = evaluate(self.theory, argument, self.values)
+            if value is None:
+                cause = f"the argument `{parameter.name}` of `{role.name}` fails, so it never runs"
+                raise ModelError(cause, role.call.at)
+            env[parameter] = value
+        return env | dict(zip(role.call.parameters, identity_and_vote, strict=False))
+
+
+def atom(name: core.Var) -> Term:
+    """The value of a name that is created once: by the set-up, or in the honest run."""
+    return (f"{name.name}#{name.number}",)
+
+
+def build_election(program: core.Program, scenario: Scenario) -> Election:
+    """Check that the program is an election in the method's class. Raises `ModelError`."""
+    if scenario.fault is not None:
+        raise scenario.fault
+    check_assumptions(program)
+    setup, roles = split_main(program, scenario.corrupt, scenario.at)
+    voter = _voter(program, scenario, roles)
+    check_board(program, scenario)
+    _check_voter(voter, vote_type(program, scenario), scenario)
+    _check_corrupt(scenario, roles)
+    public, names = leaked(program, scenario, setup)
+    symbols = {
+        name: replace(symbol, private=False) if name in public else symbol
+        for name, symbol in program.symbols.items()
+    }
+    program = replace(program, symbols=symbols)
+    theory = Theory(program)
+    _check_votes_are_plain(theory, scenario)
+    board = core.App(scenario.board)
+    setup += tuple(core.Output(board, n, core.Nil(), at=scenario.place("leak")) for n in names)
+    values, published, knowledge = _run_setup(theory, setup)
+    nodes = (node for role in roles for node in walk.steps(role.body))
+    election = Election(
+        scenario=scenario,
+        program=program,
+        theory=theory,
+        setup=setup,
+        values=values,
+        published=published,
+        knowledge=knowledge,
+        voter=voter,
+        roles=tuple(role for role in roles if role is not voter),
+        valid=ballot_function(program, scenario, "valid"),
+        extract=ballot_function(program, scenario, "extract"),
+        phases=tuple(sorted({0, *(node.number for node in nodes if isinstance(node, core.Phase))})),
+    )
+    _check_examples_stay_examples(election)
+    for role in election.roles:
+        start = election.start(role)
+        if role.corrupt:
+            _check_attacker_can_play(election, role, start)
+    return election
+
+
+def _voter(program: core.Program, scenario: Scenario, roles: Iterable[Role]) -> Role:
+    name = scenario.voter
+    if name not in program.macros:
+        hint = did_you_mean(name, program.macros) or "; name the voter's macro with `voter`"
+        raise ModelError(f"the model declares no macro `{name}`{hint}", scenario.place("voter"))
+    calls = [role for role in roles if role.call.macro == name]
+    if not calls:
+        raise ModelError(f"the main process never calls the voter, `{name}`", program.macros[name])
+    if len(calls) > 1:
+        cause = (
+            f"call `{name}` once: the two voters under study are made for you, and "
+            "`honest_voters = true` adds others"
+        )
+        raise ModelError(cause, calls[1].call.at)
+    return calls[0]
+
+
+def _check_voter(voter: Role, vote: str, scenario: Scenario) -> None:
+    parameters, at = voter.call.parameters, voter.call.at
+    shape = f"the first two parameters of `{voter.name}` must be the identity and the vote"
+    if len(parameters) < 2:
+        raise ModelError(shape, at)
+    if parameters[1].type != vote:
+        raise ModelError(f"{shape}, but `{parameters[1].name}` is not of type {vote}", at)
+    if parameters[0].type in ("bool", "nat"):
+        raise ModelError(f"{shape}, and there are no fresh identities of type nat or bool", at)
+    if voter.corrupt:
+        cause = "the voter cannot be corrupt: the attacker already plays every other voter"
+        raise ModelError(cause, scenario.place("corrupt"))
+
+
+def _check_corrupt(scenario: Scenario, roles: Iterable[Role]) -> None:
+    called = {role.call.macro for role in roles}
+    for name in scenario.corrupt:
+        if name not in called:
+            cause = f"`corrupt` names `{name}`, which is not a role that the main process calls"
+            raise ModelError(cause + did_you_mean(name, called), scenario.place("corrupt"))
+
+
+def _check_votes_are_plain(theory: Theory, scenario: Scenario) -> None:
+    for vote in scenario.votes:
+        if theory.has_equations(vote):
+            cause = f"an equation makes the vote `{vote}` equal to another term"
+            raise ModelError(cause, scenario.place("votes"))
+
+
+def _run_setup(
+    theory: Theory, setup: Iterable[SetupStep]
+) -> tuple[dict[core.Var, Term], tuple[tuple[core.Output, Term, Term], ...], Knowledge]:
+    """A set-up that blocks would leave nothing to attack, and so make every proof empty."""
+    values: dict[core.Var, Term] = {}
+    published = []
+    knowledge = Knowledge(theory)
+    for step in setup:
+        if isinstance(step, core.New):
+            values[step.name] = atom(step.name)
+        elif isinstance(step, core.Let):
+            bound = match(theory, step.pattern, evaluate(theory, step.value, values), values)
+            if bound is None:
+                raise ModelError("this `let` of the set-up fails, so no role ever runs", step.at)
+            values = bound
+        else:
+            channel = evaluate(theory, step.channel, values)
+            message = evaluate(theory, step.message, values)
+            if channel is None or message is None:
+                raise ModelError("this `out` of the set-up fails, so no role ever runs", step.at)
+            if not knowledge.knows(channel):
+                cause = "the set-up outputs on a private channel, where nobody can receive it"
+                raise ModelError(cause, step.at)
+            published.append((step, channel, message))
+            knowledge = knowledge.extended(message)
+    return values, tuple(published), knowledge
+
+
+def _check_examples_stay_examples(election: Election) -> None:
+    """In `Voter(alice, yes, key(alice))` both voters would share one key, and hide each other."""
+    call = election.voter.call
+    start = election.start(election.voter)
+    for example in call.parameters[:2]:
+        for parameter in call.parameters[2:]:
+            if start[example] in subterms(start[parameter]):
+                cause = (
+                    f"the argument `{parameter.name}` is built from the example value of "
+                    f"`{example.name}`, so it would be the same for every voter; compute it from "
+                    f"`{example.name}` inside `{call.macro}`"
+                )
+                raise ModelError(cause, call.at)
+
+
+def _check_attacker_can_play(election: Election, role: Role, start: dict[core.Var, Term]) -> None:
+    for node in walk.steps(role.body):
+        for secret in _secrets(election, walk.operands(node), start):
+            cause = (
+                f"the corrupt role `{role.name}` uses `{secret}`, which the attacker does not "
+                "have; give it to the attacker with `leak`, or make the role honest"
+            )
+            raise ModelError(cause, node.at)
+
+
+def _secrets(
+    election: Election, roots: Iterable[core.Expr | core.Pattern], start: dict[core.Var, Term]
+) -> Iterator[str]:
+    """The secrets in the text, but for those in a closed term that the attacker can compute."""
+    pending = list(roots)
+    while pending:
+        part = pending.pop()
+        if isinstance(part, core.Var | core.App) and set(walk.free_variables([part])) <= set(start):
+            value = evaluate(election.theory, part, start)
+            if value is not None and election.knowledge.knows(value):
+                continue
+        if isinstance(part, core.Var) and part in start:
+            yield part.name
+        elif isinstance(part, core.App) and not election.theory.is_public(part.symbol):
+            yield part.symbol
+        pending.extend(walk.children(part))

@@ -1,0 +1,99 @@
+"""The header's names, looked up in the program."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from pytest_ballotsec.election.header import Scenario
+from pytest_ballotsec.election.roles import SetupStep, check_no_choice
+from pytest_ballotsec.language import core, walk
+from pytest_ballotsec.language.errors import ModelError, did_you_mean
+from pytest_ballotsec.language.evaluate import evaluate
+from pytest_ballotsec.language.terms import Term
+from pytest_ballotsec.language.theory import Theory
+
+
+@dataclass(frozen=True)
+class BallotFunction:
+    """`valid` or `extract`: an expression in one variable."""
+
+    ballot: core.Var
+    body: core.Expr
+    result: str  # its type
+
+    def apply(self, theory: Theory, ballot: Term) -> Term | None:
+        return evaluate(theory, self.body, {self.ballot: ballot})
+
+
+def ballot_function(
+    program: core.Program, scenario: Scenario, key: Literal["valid", "extract"]
+) -> BallotFunction:
+    name, at = getattr(scenario, key), scenario.place(key)
+    shape = f"`{key}` must be a destructor or a `letfun` of one ballot"
+    if name in program.functions:
+        function = program.functions[name]
+        if len(function.parameters) != 1:
+            cause = f"{shape}, but `{name}` has {len(function.parameters)} parameters"
+            raise ModelError(cause, function.at)
+        if function.names:
+            raise ModelError(f"`{name}` decides the tally, so it cannot use `new`", function.at)
+        check_no_choice([function.body], f"`{name}`", function.at)
+        return BallotFunction(function.parameters[0], function.body, function.result)
+    if name not in program.symbols:
+        hint = did_you_mean(name, [*program.symbols, *program.functions]) or f"; {shape}"
+        raise ModelError(f"the model declares no function `{name}`{hint}", at)
+    symbol = program.symbols[name]
+    if symbol.kind is not core.Kind.DESTRUCTOR or len(symbol.arguments) != 1:
+        raise ModelError(f"{shape}, and `{name}` is not", symbol.at)
+    ballot = core.Var("ballot", symbol.arguments[0], -1)
+    return BallotFunction(ballot, core.App(name, (ballot,)), symbol.result)
+
+
+def vote_type(program: core.Program, scenario: Scenario) -> str:
+    """The one type of the votes, which are checked to be public constants."""
+    types = {
+        "bool" if vote in (core.TRUE, core.FALSE) else _public(program, scenario, "votes", vote)
+        for vote in scenario.votes
+    }
+    if len(types) > 1:
+        cause = f"the votes must be of one type, not of {' and '.join(sorted(types))}"
+        raise ModelError(cause, scenario.place("votes"))
+    return types.pop()
+
+
+def check_board(program: core.Program, scenario: Scenario) -> None:
+    if _public(program, scenario, "board", scenario.board) != "channel":
+        cause = f"the board, `{scenario.board}`, must be a channel"
+        raise ModelError(cause, program.symbols[scenario.board].at)
+
+
+def _public(program: core.Program, scenario: Scenario, key: str, name: str) -> str:
+    """The type of a public constant or free name."""
+    what = "the board" if key == "board" else "a vote"
+    if name not in program.symbols:
+        cause = f"`{name}` is named as {what}, but the model does not declare it"
+        raise ModelError(cause + did_you_mean(name, program.symbols), scenario.place(key))
+    symbol = program.symbols[name]
+    if symbol.arguments or symbol.kind is core.Kind.DESTRUCTOR:
+        raise ModelError(f"{what} must be a constant, but `{name}` is a function", symbol.at)
+    if symbol.private:
+        cause = f"{what} must be public, but `{name}` is private, which would hide attacks"
+        raise ModelError(cause, symbol.at)
+    return symbol.result
+
+
+def leaked(
+    program: core.Program, scenario: Scenario, setup: Iterable[SetupStep]
+) -> tuple[set[str], list[core.Var]]:
+    """The symbols and the set-up's variables that `leak` names. A name leaks all that bear it."""
+    variables = [variable for step in setup for variable in walk.binds(step)]
+    known = {*program.symbols, *(variable.name for variable in variables)}
+    for name in scenario.leak:
+        if name not in known:
+            cause = (
+                f"`leak` names `{name}`, which is neither a declared name, constant or function "
+                "nor made by the set-up"
+            )
+            raise ModelError(cause + did_you_mean(name, known), scenario.place("leak"))
+    names = [variable for variable in variables if variable.name in scenario.leak]
+    return set(scenario.leak) & set(program.symbols), names

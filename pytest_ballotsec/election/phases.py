@@ -1,0 +1,122 @@
+"""Phase roles: the voter and the attached roles, cut at each `phase` of the honest path."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from pytest_ballotsec.election.model import Election
+from pytest_ballotsec.election.needed import Dependencies, flows_from
+from pytest_ballotsec.election.roles import Role
+from pytest_ballotsec.election.trace import Step
+from pytest_ballotsec.language import core, walk
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseRole:
+    """A role's text for one phase. It starts with the values of the honest run.
+
+    For that to be faithful, whatever a later phase reads must have its honest value at `exit`.
+    A variable that depends on no input of this phase has it anyway; the others are `pinned`,
+    `checked` or `reset`.
+    """
+
+    role: Role
+    phase: int
+    text: Sequence[core.Process]  # every step of every branch, up to and with each next `phase`
+    steps: Sequence[Step]  # those of the honest run
+    inherited: Sequence[core.Var]  # what the text reads from earlier phases, and the parameters
+    exit: Step | None  # the `phase` that follows, or the voter's last step if phases are left
+    pinned: Mapping[Step, Sequence[core.Var]]  # an authority's inputs that are known to be honest
+    checked: Sequence[core.Var]  # honest if the inputs were
+    reset: Sequence[core.Var]  # the attacker's to choose
+
+    @property
+    def communicates(self) -> bool:
+        return any(isinstance(node, core.Input | core.Output) for node in self.text)
+
+    @property
+    def strays(self) -> list[core.Phase]:
+        """The next `phase`s that are off the honest path."""
+        honest = self.exit.node if self.exit else None
+        return [node for node in self.text if isinstance(node, core.Phase) and node is not honest]
+
+    def signature(self) -> object:
+        """Equal for two votes if one text, with `choice` in its values, can stand for both."""
+        exit_ = self.exit and (id(self.exit.node), self.exit.took_else)
+        pins = [(id(step.node), variables) for step, variables in self.pinned.items()]
+        return [id(node) for node in self.text[:1]], exit_, pins, self.checked, self.reset
+
+
+def phase_roles(election: Election, dependencies: Dependencies) -> list[PhaseRole]:
+    roles = (election.voter, *dependencies.attached)
+    return [part for role in roles for part in _cut(election, dependencies, role)]
+
+
+def _cut(election: Election, dependencies: Dependencies, role: Role) -> Iterator[PhaseRole]:
+    start, phase = role.body, 0
+    steps: list[Step] = []
+    for step in dependencies.run.paths[role]:
+        steps.append(step)
+        if isinstance(step.node, core.Phase):
+            yield _phase_role(election, dependencies, role, phase, start, steps, step)
+            start, phase, steps = step.node.then, step.node.number, []
+    waits_at_its_end = role is election.voter and phase < election.last_phase
+    end = steps[-1] if steps and waits_at_its_end else None
+    yield _phase_role(election, dependencies, role, phase, start, steps, end)
+
+
+def _phase_role(
+    election: Election,
+    dependencies: Dependencies,
+    role: Role,
+    phase: int,
+    start: core.Process,
+    steps: list[Step],
+    exit_: Step | None,
+) -> PhaseRole:
+    text = list(_until_phase(start))
+    known = {*election.values, *(variable for node in text for variable in walk.binds(node))}
+    read = dict.fromkeys(variable for node in text for variable in walk.reads(node))
+    honest = set(dependencies.attached.get(role, ()))
+    pinned = {
+        step: [variable for variable in step.bound if variable not in dependencies.tainted]
+        for step in steps
+        if step.is_input and step in honest
+    }
+    later = walk.steps(exit_.next_node) if exit_ else ()
+    live = {variable for node in later for variable in walk.reads(node)}
+    at_risk = [variable for variable in _from_inputs(steps, pinned) if variable in live]
+    return PhaseRole(
+        role=role,
+        phase=phase,
+        text=text,
+        steps=steps,
+        inherited=[variable for variable in read if variable not in known],
+        exit=exit_,
+        pinned=pinned,
+        checked=[variable for variable in at_risk if variable not in dependencies.tainted],
+        reset=[variable for variable in at_risk if variable in dependencies.tainted],
+    )
+
+
+def _until_phase(start: core.Process) -> Iterator[core.Process]:
+    pending = [start]
+    while pending:
+        node = pending.pop()
+        if not isinstance(node, core.Nil):
+            yield node
+            if not isinstance(node, core.Phase):
+                pending.extend(reversed(walk.continuations(node)))
+
+
+def _from_inputs(steps: list[Step], pinned: Mapping[Step, Sequence[core.Var]]) -> list[core.Var]:
+    """The variables whose values depend on what these steps receive, unless it is pinned."""
+    found: list[core.Var] = []
+    sources: set[core.Var] = set()
+    for step in steps:
+        if step.is_input:
+            new = [variable for variable in step.bound if variable not in pinned.get(step, ())]
+        else:
+            new = flows_from(step, sources)
+        found += new
+        sources.update(new)
+    return found

@@ -1,0 +1,308 @@
+"""The search for an honest run.
+
+A session is deterministic but for what it receives, so the only choices are which output an input
+takes, and when the next phase starts. They are tried depth first, the most plausible first.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from pytest_ballotsec.election.model import SPOILT, Election, atom
+from pytest_ballotsec.election.roles import Role, keyword
+from pytest_ballotsec.election.session import Session, State
+from pytest_ballotsec.election.trace import IDENTITY, HonestRun, Step, show_value
+from pytest_ballotsec.election.votes import representative_votes
+from pytest_ballotsec.language import core, walk
+from pytest_ballotsec.language.errors import Position
+from pytest_ballotsec.language.knowledge import Knowledge
+from pytest_ballotsec.language.terms import Term
+from pytest_ballotsec.language.typeof import type_of
+
+MAX_STATES = 20_000
+"""The case studies need a few dozen. A model with no run tries them all in a few seconds."""
+
+
+class NoHonestRunError(Exception):
+    """Why the best attempt stopped, with the steps that it took."""
+
+    def __init__(self, cause: str, at: Position, steps: tuple[Step, ...], complete: bool) -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.at = at
+        self.steps = steps
+        self.complete = complete  # every choice was tried
+
+
+def honest_runs(election: Election) -> dict[str, HonestRun]:
+    """A run for each vote, but for those that another one stands for."""
+    return {vote: honest_run(election, vote) for vote in representative_votes(election)}
+
+
+def honest_run(election: Election, vote: str) -> HonestRun:
+    """Raises `NoHonestRunError` if none is found."""
+    search = _Search(election, vote, broadcast=False)
+    run = search.run() or _Search(election, vote, broadcast=True).run()
+    if run is None:
+        raise search.failure()
+    return run
+
+
+@dataclass(frozen=True)
+class _World:
+    sessions: tuple[Session, ...]  # the voter's comes first
+    phase: int = 0
+    steps: tuple[Step, ...] = ()
+    outputs: tuple[Step, ...] = ()  # on public channels
+    taken: frozenset[tuple[int, int, int, int]] = frozenset()  # who took what: it fixes the world
+    used: frozenset[Step] = frozenset()
+
+
+class _Search:
+    """With `broadcast`, several roles may read one public output."""
+
+    def __init__(self, election: Election, vote: str, broadcast: bool) -> None:
+        self.election = election
+        self.vote = vote
+        self.broadcast = broadcast
+        self.starts = {election.voter: election.start(election.voter, IDENTITY, (vote,))}
+        self.starts |= {role: election.start(role) for role in election.roles}
+        nodes = [n for role in self.starts if role.corrupt for n in walk.steps(role.body)]
+        unknowns = [atom(node.name) for node in nodes if isinstance(node, core.New)]
+        self.knowledge = election.knowledge.extended(IDENTITY, *unknowns)
+        self._frames: dict[frozenset[Term], Knowledge] = {}
+        self._index = {role: index for index, role in enumerate(self.starts)}
+        self._order = {id(n): i for r in self.starts for i, n in enumerate(walk.steps(r.body))}
+        sessions = (Session(election.theory, r, r.body, env) for r, env in self.starts.items())
+        world = _World(tuple(sessions))
+        self.best = self.first = self._with(world, *world.sessions)
+        self.complete = True
+
+    def run(self) -> HonestRun | None:
+        seen = set()
+        pending = [iter([self.first])]
+        while pending:
+            world = next(pending[-1], None)
+            if world is None:
+                pending.pop()
+            elif (key := (world.phase, world.taken)) not in seen:
+                seen.add(key)
+                if len(seen) > MAX_STATES:
+                    self.complete = False
+                    return None
+                self.best = max(self.best, world, key=self._progress)
+                if (ballot := self._cast_ballot(world)) is not None:
+                    return self._result(world, ballot)
+                pending.append(self._successors(world))
+        return None
+
+    # Moves
+
+    def _successors(self, world: _World) -> Iterator[_World]:
+        if world.sessions[0].state is State.STOPPED:
+            return
+        moves = [move for session in world.sessions for move in self._deliveries(world, session)]
+        for _, sessions, source in sorted(moves, key=lambda move: move[0]):
+            yield self._delivered(world, sessions, source)
+        if (later := self._next_phase(world)) is not None:
+            yield later
+
+    def _deliveries(
+        self, world: _World, receiver: Session
+    ) -> Iterator[tuple[tuple[int, ...], tuple[Session, ...], Step | int]]:
+        """Each message that the session accepts: a rank, the sessions after it, and its source."""
+        if receiver.state is not State.RECEIVING or receiver.phase != world.phase:
+            return
+        for message, source, sender in self._messages(world, receiver):
+            from_setup = isinstance(source, int)
+            received = receiver.after_receiving(
+                message, None if isinstance(source, int) else source
+            )
+            if received is None:
+                continue
+            after = received.settled()
+            stops = after.state is State.STOPPED
+            if stops and receiver.role is self.election.voter:
+                self.best = max(self.best, self._with(world, after), key=self._progress)
+            elif not stops or sender:
+                doubts = (stops, after.elses - receiver.elses, source in world.used)
+                rank = (*doubts, not self._is_well_typed(receiver, source), from_setup)
+                yield rank, (*sender, after), source
+
+    def _messages(
+        self, world: _World, receiver: Session
+    ) -> Iterator[tuple[Term, Step | int, tuple[Session, ...]]]:
+        for other in world.sessions:
+            sends = other.state is State.SENDING and other.phase == world.phase
+            if sends and other.channel == receiver.channel:
+                sender = other.after_sending(private=True)
+                assert sender.last is not None
+                yield other.message, sender.last, (sender,)
+        for output in world.outputs:
+            fresh = self.broadcast or output not in world.used
+            if fresh and output.role is not receiver.role and output.channel == receiver.channel:
+                assert output.message is not None
+                yield output.message, output, ()
+        if self._is_public(world, receiver.channel):
+            for index, (_, _, message) in enumerate(self.election.published):
+                yield message, index, ()
+
+    def _is_well_typed(self, receiver: Session, source: Step | int) -> bool:
+        output = self.election.published[source][0] if isinstance(source, int) else source.node
+        assert isinstance(receiver.node, core.Input) and isinstance(output, core.Output)  # noqa: PT018
+        program = self.election.program
+        return type_of(program, receiver.node.pattern) == type_of(program, output.message)
+
+    def _delivered(
+        self, world: _World, sessions: tuple[Session, ...], source: Step | int
+    ) -> _World:
+        receiver = world.sessions[self._index[sessions[-1].role]]
+        if isinstance(source, int):
+            origin, used = (-1, source), world.used
+        else:
+            origin = (self._index[source.role], self._order[id(source.node)])
+            used = world.used | {source}
+        taken = (self._index[receiver.role], receiver.length, *origin)
+        if len(sessions) == 2:  # the output comes before the input, and both before what follows
+            world = self._recorded(world, sessions[0])
+        world = replace(world, taken=world.taken | {taken}, used=used)
+        return self._with(world, *reversed(sessions))
+
+    def _next_phase(self, world: _World) -> _World | None:
+        voter = world.sessions[0]
+        waiting = [s for s in world.sessions if s.state is State.WAITING]
+        if not waiting or voter.state not in (State.WAITING, State.FINISHED):
+            return None
+        numbers = [s.node.number for s in waiting if isinstance(s.node, core.Phase)]
+        phase = min(numbers)
+        entering = [s.entering() for s, n in zip(waiting, numbers, strict=True) if n == phase]
+        return self._with(replace(world, phase=phase), *entering)
+
+    def _with(self, world: _World, *changed: Session) -> _World:
+        """The world once these sessions have gone as far as they can, public outputs included."""
+        for session in changed:
+            world = self._recorded(world, session.settled())
+        while sender := next((s for s in world.sessions if self._sends_in_public(world, s)), None):
+            sent = sender.after_sending(private=False)
+            assert sent.last is not None
+            world = replace(world, outputs=(*world.outputs, sent.last))
+            world = self._recorded(world, sent.settled())
+        return world
+
+    def _recorded(self, world: _World, session: Session) -> _World:
+        index = self._index[session.role]
+        new, step = [], session.last
+        while step is not None and step is not world.sessions[index].last:
+            new.append(step)
+            step = step.previous
+        sessions = (*world.sessions[:index], session, *world.sessions[index + 1 :])
+        return replace(world, sessions=sessions, steps=(*world.steps, *reversed(new)))
+
+    def _sends_in_public(self, world: _World, session: Session) -> bool:
+        sends = session.state is State.SENDING and session.phase == world.phase
+        return sends and self._is_public(world, session.channel)
+
+    def _is_public(self, world: _World, channel: Term) -> bool:
+        if self.knowledge.knows(channel):
+            return True
+        messages = [step.message for step in world.outputs if step.message is not None]
+        frame = frozenset(messages)
+        if frame not in self._frames:
+            self._frames[frame] = self.knowledge.extended(*messages)
+        return self._frames[frame].knows(channel)
+
+    # The goal
+
+    def _ballots(self, world: _World) -> list[Step]:
+        """What is on the board because of something that the voter sent."""
+        return [
+            step
+            for step in world.outputs
+            if step.channel == self.election.board
+            and any(cause.role is self.election.voter for cause in causal_past([step]))
+        ]
+
+    def _counted(self, ballot: Step) -> Term | None:
+        assert ballot.message is not None
+        return self.election.count(ballot.message)
+
+    def _cast_ballot(self, world: _World) -> Step | None:
+        if world.sessions[0].state is not State.FINISHED:
+            return None
+        return next((b for b in self._ballots(world) if self._counted(b) == (self.vote,)), None)
+
+    def _result(self, world: _World, ballot: Step) -> HonestRun:
+        """Let the other roles go on to the last phase, and leave out those that play no part."""
+        while (later := self._next_phase(world)) is not None:
+            world = later
+        voter = [step for step in world.steps if step.role is self.election.voter]
+        roles: set[Role] = {step.role for step in causal_past([ballot, *voter])}
+        while True:
+            steps = tuple(step for step in world.steps if step.role in roles)
+            partners = {s.role for s in world.steps if s.private and s.source in steps}
+            partners |= {step.source.role for step in steps if step.source is not None}
+            if partners <= roles:
+                return HonestRun(self.vote, self.starts, steps, ballot)
+            roles |= partners
+
+    # Failure
+
+    def _progress(self, world: _World) -> tuple[int, ...]:
+        voter = world.sessions[0]
+        ballots = self._ballots(world) if voter.state is State.FINISHED else []
+        valid = any(self._counted(ballot) is not None for ballot in ballots)
+        return voter.length, valid, bool(ballots), len(world.steps)
+
+    def failure(self) -> NoHonestRunError:
+        cause, at = self._obstacle(self.best)
+        return NoHonestRunError(cause, at, self.best.steps, self.complete)
+
+    def _obstacle(self, world: _World) -> tuple[str, Position]:
+        voter = world.sessions[0]
+        if voter.state is not State.FINISHED:
+            return _stuck(voter), voter.node.at
+        ballots = self._ballots(world)
+        if not ballots:
+            board = self.election.scenario.board
+            for session in world.sessions[1:]:
+                later = (n for n in walk.steps(session.node) if isinstance(n, core.Output))
+                if any(output.channel == core.App(board) for output in later):
+                    return f"no ballot reaches `{board}`, as {_stuck(session)}", session.node.at
+            return (
+                f"nothing that the voter sends leads to an output on `{board}`",
+                voter.role.call.at,
+            )
+        ballot = max(ballots, key=lambda step: self._counted(step) is not None)
+        assert ballot.message is not None
+        counted, scenario = self._counted(ballot), self.election.scenario
+        if counted is None:
+            verdict = f"is rejected by `{scenario.valid}`"
+        elif counted == SPOILT:
+            verdict = f"is spoilt: `{scenario.extract}` gives none of the votes"
+        else:
+            verdict = f"is counted as `{counted[0]}`"
+        return f"the ballot {show_value(ballot.message)} {verdict}", ballot.node.at
+
+
+def _stuck(session: Session) -> str:
+    who, channel = f"`{session.role.name}`", show_value(session.channel)
+    if session.state is State.RECEIVING:
+        return f"{who} gets no message on {channel} in phase {session.phase} that it accepts"
+    if session.state is State.SENDING:
+        return f"nobody receives what {who} sends on {channel} in phase {session.phase}"
+    if session.state is State.WAITING:
+        return f"{who} waits for a phase that is never reached"
+    return f"{who} stops at this `{keyword(session.node)}`, which fails"
+
+
+def causal_past(steps: list[Step]) -> set[Step]:
+    """The steps, the earlier steps of their roles, the outputs that those received, and so on."""
+    found: set[Step] = set()
+    pending: list[Step | None] = list(steps)
+    while pending:
+        step = pending.pop()
+        if step is not None and step not in found:
+            found.add(step)
+            pending += (step.previous, step.source)
+    return found

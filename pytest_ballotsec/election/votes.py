@@ -1,0 +1,47 @@
+"""Which votes, and which pairs of votes, have to be checked.
+
+Votes that occur nowhere but in their declaration and in the voter's example argument can be
+renamed into one another, so two of them stand for all.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+from pytest_ballotsec.election.model import Election
+from pytest_ballotsec.language import core, walk
+
+
+def representative_votes(election: Election) -> list[str]:
+    interchangeable = interchangeable_votes(election)
+    stood_for = set(interchangeable[2:])
+    return [vote for vote in election.votes if vote not in stood_for]
+
+
+def vote_pairs(election: Election) -> list[tuple[str, str]]:
+    """The identities are fresh, so each pair also stands for its mirror image."""
+    interchangeable = interchangeable_votes(election)[:2]
+    return [
+        (one, other)
+        for one, other in combinations(representative_votes(election), 2)
+        if [one, other] == interchangeable or not {one, other} & set(interchangeable[1:])
+    ]
+
+
+def interchangeable_votes(election: Election) -> list[str]:
+    mentioned = walk.symbols(_text(election)) | {core.TRUE, core.FALSE}
+    return [vote for vote in election.votes if vote not in mentioned]
+
+
+def _text(election: Election) -> Iterator[core.Expr | core.Pattern]:
+    """Every term that has a meaning in the election."""
+    for symbol in election.program.symbols.values():
+        for rule in symbol.rules:
+            yield from (*rule.arguments, rule.result)
+    for group in election.program.equations:
+        for equation in group.equations:
+            yield from (equation.left, equation.right)
+    yield from (election.valid.body, election.extract.body, core.App(election.scenario.board))
+    yield from election.voter.call.arguments[2:]
+    processes = (election.voter.body, *(role.call for role in election.roles))
+    for node in (*election.setup, *(node for process in processes for node in walk.steps(process))):
+        yield from walk.operands(node)
