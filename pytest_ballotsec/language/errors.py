@@ -41,8 +41,9 @@ MAX_QUOTED = 60
 
 
 def quoted(word: str) -> str:
-    """A word of the model in backquotes, cut short if it is very long."""
-    return f"`{word}`" if len(word) <= MAX_QUOTED else f"`{word[:MAX_QUOTED]}...`"
+    """A word of the model in backquotes, on one line, cut short if it is very long."""
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in word[:MAX_QUOTED])
+    return f"`{shown}{'...' * (len(word) > MAX_QUOTED)}`"
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

@@ -7,6 +7,7 @@ from pytest_ballotsec.language.lowering import scope as kinds
 from pytest_ballotsec.language.lowering.expressions import Expressions
 from pytest_ballotsec.language.lowering.processes import Processes
 from pytest_ballotsec.language.lowering.scope import ANY, BOOL, Scope, check_options
+from pytest_ballotsec.language.lowering.settings import setting
 from pytest_ballotsec.language.syntax import tree
 
 _FUNCTION_OPTIONS = ("data", "private", "typeConverter", "projection", "uniform")
@@ -58,7 +59,7 @@ class Declarations:
             case tree.Letfun():
                 self._letfun(node)
             case tree.Setting():
-                self.settings.append(core.Setting(node.name, node.value.strip('"'), at=node.at))
+                self.settings.append(setting(node))
             case tree.Predicate():
                 check_options(node.options, _PREDICATE_OPTIONS)
                 scope.declare(node.name, kinds.PREDICATE, self._types(node.arguments, ANY), BOOL)

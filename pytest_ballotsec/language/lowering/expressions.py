@@ -36,6 +36,7 @@ class Expressions(Terms):
         self.unsupported: list[UnsupportedError] = []  # if there is one, the result is worthless
         self.inner_names: set[str] = set()  # of the variables that terms bind
         self._inner: set[core.Var] = set()
+        self._names: set[core.Var] = set()  # made by `new`
 
     def refuse(self, construct: str, at: Position) -> None:
         self.unsupported.append(UnsupportedError(f"{construct} is not supported", at))
@@ -75,17 +76,17 @@ class Expressions(Terms):
         strict = {}
         made = self.scope.variables(binders, may_fail=True).values()
         for binder, parameter, argument in zip(binders or (), made, arguments, strict=True):
-            if share and isinstance(argument, core.Var):
+            if share and isinstance(argument, core.Var) and argument not in self._names:
                 inner[parameter.name] = argument
-            elif (share and self._is_constant(argument)) or self._is_lazy(binder, argument):
+            elif (share and self._is_atom(argument)) or self._is_lazy(binder, argument):
                 inner[parameter.name] = Alias(argument, parameter.type)
             else:
                 inner[parameter.name] = parameter
                 strict[parameter] = argument
         return inner, strict
 
-    def _is_constant(self, value: core.Expr) -> bool:
-        return isinstance(value, core.App) and not value.arguments and not self._may_fail(value)
+    def _is_atom(self, value: core.Expr) -> bool:
+        return not getattr(value, "arguments", ()) and not self._may_fail(value)
 
     def _is_lazy(self, binder: tree.Binder, argument: core.Expr) -> bool:
         return binder.may_fail and self._may_fail(argument)
@@ -187,6 +188,7 @@ class Expressions(Terms):
 
     def new(self, node: tree.New, variables: Locals) -> core.New:
         name = self.scope.variable(node.name.text, self.scope.open_type(node.type))
+        self._names.add(name)
         return core.New(name, core.Nil(), self._depends(node.depends, variables), at=node.at)
 
     def _depends(self, names: tree.Names | None, variables: Locals) -> tuple[core.Var, ...] | None:
@@ -194,7 +196,8 @@ class Expressions(Terms):
         if names is None:
             return None
         for name in names:
-            if name.text not in variables:
+            bound = variables.get(name.text)
+            if bound is None or (isinstance(bound, core.Var) and bound in self._names):
                 raise ModelError(f"{quoted(name.text)} is not a variable here", name.at)
         found = [variables[name.text] for name in names]
         kept = [item for item in found if isinstance(item, core.Var) and item not in self._inner]

@@ -27,7 +27,7 @@ class Facts(Terms):
     def other(self, term: tree.Term, variables: Locals, depth: int) -> Typed:
         match term:
             case tree.Created():
-                return self._created(term, variables, depth + 1)
+                return self._created(term, variables, depth + 2)  # the name, and its binding
             case tree.Starred(_, name) if self._stars is not None:
                 plain = variables.get(name.text)
                 if not isinstance(plain, core.Var):
@@ -80,7 +80,8 @@ class Facts(Terms):
             if term.time is not None:
                 self.typed("this variable", term.time, TIME, variables)
                 self.unread.append("a temporal variable (`@`)")
-            term, phase = term.fact, term.phase
+            phase = term.phase
+            term = term.fact
         name, arguments = _call(term, "a fact such as `attacker(M)` or `event(e(M))`")
         if phase is not None and name.text not in ("attacker", "mess", "table"):
             raise ModelError("only `attacker`, `mess` and `table` have a phase", term.at)

@@ -147,8 +147,9 @@ class Properties:
         if isinstance(node, tree.Selection):
             options = tuple(check_options(node.options, _SELECTION_OPTIONS))
             for name in (name for option in node.options for name in option.values or ()):
-                if name.text not in variables:
-                    raise ModelError(f"{quoted(name.text)} is not a variable here", name.at)
+                if name.text not in variables or name.text in {x.name for x in facts.starred}:
+                    cause = f"{quoted(name.text)} must be a variable that has no `*` in the fact"
+                    raise ModelError(cause, name.at)
             keyword, starred = _SELECTIONS[node.keyword], frozenset(facts.starred)
             hint = replace(
                 hint, keyword=keyword, starred=starred, weight=node.weight, options=options

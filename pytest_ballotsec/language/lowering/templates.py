@@ -42,8 +42,6 @@ class Templates:
         if len({name.text for name in definition.parameters}) < len(definition.parameters):
             raise ModelError("two parameters of this `def` have the same name", definition.at)
         for inner in definition.declarations:
-            if isinstance(inner, tree.Definition | tree.Setting):
-                raise ModelError("a `def` cannot hold a `def` or a `set`", inner.at)
             if isinstance(inner, tree.Expansion):
                 self._find(inner)
         self._templates[definition.name] = _Template(definition, len(self._scope.entries))
@@ -61,8 +59,11 @@ class Templates:
         definition, known = self._find(expansion)
         wanted, given = len(definition.parameters), len(expansion.arguments)
         if wanted != given:
-            cause = f"{quoted(expansion.name)} has {wanted} parameters, but is given {given}"
-            raise ModelError(cause, expansion.at)
+            has = f"{quoted(expansion.name)} has {wanted} parameter{'s' * (wanted != 1)}"
+            raise ModelError(f"{has}, but is given {given}", expansion.at)
+        for inner in definition.declarations:
+            if isinstance(inner, tree.Definition | tree.Setting):
+                raise ModelError("a `def` cannot hold a `def` or a `set`", inner.at)
         if not self._taken:
             self._taken = {node.text for node in _nodes(self._files) if isinstance(node, tree.Name)}
         pairs = zip(definition.parameters, expansion.arguments, strict=True)

@@ -16,8 +16,12 @@ class Builder:
         self._bracketed: dict[int, tree.Term] = {}  # holding the term keeps its id from reuse
 
     def actions(self) -> dict[str, Callable[..., Any]]:
-        own = {"brackets": self._brackets, "operation": self._operation, "exactly": self._exactly}
-        return _ACTIONS | own  # type: ignore[operator, no-any-return]
+        return {
+            **_ACTIONS,
+            "brackets": self._brackets,
+            "operation": self._operation,
+            "exactly": self._exactly,
+        }
 
     def _brackets(self, at: Position, items: tuple[tree.Term, ...]) -> tree.Term:
         if len(items) != 1:

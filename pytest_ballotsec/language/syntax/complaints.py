@@ -87,6 +87,8 @@ def _advice(token: Token, previous: Token | None, acceptable: set[str], opened: 
         return " (the main process ends without a `.`)"
     if previous is not None and previous.kind == ";" and "yield" in acceptable:
         return " (a `;` must be followed by a process)"
+    if token.kind == "in" and acceptable == {"+", "="}:
+        return " (to compare two terms, write `let (=M) = N in`)"
     if token.kind.isalpha() and token.kind.islower() and acceptable <= {"NAME", "channel", ")"}:
         return f" ({token} is a reserved word)" if "NAME" in acceptable else ""
     if opened and _CLOSING[opened[-1].kind] in acceptable and token.kind in (END, ".", ";"):

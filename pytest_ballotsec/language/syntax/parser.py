@@ -53,14 +53,14 @@ def parse(source: Source) -> tree.File:
         kind, value, at = token
         while (move := table[states[-1]].get(kind)) is not None and move < 0:
             head, length, action, kept = rules[~move]
-            if action is not None or length != 1 or head[0] == "_":
+            if action is not None or length != 1 or head[1] == "_":
                 base = len(values) - length
                 start = starts[base] if length else at
                 parts = _parts(values, base, kept)
                 if action is not None:
                     built = actions[action](start, *parts)
                 else:
-                    built = parts if head[0] == "_" else parts[0]
+                    built = parts if head[1] == "_" else parts[0]
                 values[base:], starts[base:] = [built], [start]
             del states[len(states) - length :]
             states.append(table[states[-1]][head])

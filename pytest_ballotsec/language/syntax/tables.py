@@ -22,12 +22,13 @@ def compile_grammar() -> str:
     lark = Lark(GRAMMAR.read_text(encoding="utf-8"), parser="lalr", lexer="basic")
     automaton = lark.parse_interactive("").parser_state.parse_conf
     literals = {t.name: t.pattern.value for t in lark.terminals if type(t.pattern) is PatternStr}
+    spelt = literals | {rule.origin.name: _head(rule) for rule in lark.rules}
     order = [automaton.start_state]  # lark's own numbers change from run to run
     rules: list[Rule] = []
     states = []
     for state in order:
         moves: dict[int, list[str]] = {}
-        row = {literals.get(key, key): move for key, move in automaton.states[state].items()}
+        row = {spelt.get(key, key): move for key, move in automaton.states[state].items()}
         for symbol in sorted(row):
             kind, target = row[symbol]
             number = _index(order, target) if kind is Shift else ~_index(rules, target)
@@ -47,6 +48,11 @@ def _is_pattern(terminal: Any) -> bool:
     return type(terminal.pattern) is not PatternStr and not terminal.name.startswith("_")
 
 
+def _head(rule: Rule) -> str:
+    """In angle brackets, because some rules are named like a keyword."""
+    return f"<{rule.origin.name}>"
+
+
 def _index(seen: list[Any], item: Any) -> int:
     if item not in seen:
         seen.append(item)
@@ -63,7 +69,7 @@ def _describe(rule: Rule) -> list[Any]:
         index, symbol = next(symbols)
         if rule.options.keep_all_tokens or not getattr(symbol, "filter_out", False):
             kept.append(index)
-    return [rule.origin.name, len(rule.expansion), rule.alias, kept]
+    return [_head(rule), len(rule.expansion), rule.alias, kept]
 
 
 def _rows(rows: Any) -> str:
