@@ -40,6 +40,7 @@ class Forger:
         self._knowledge = play.knowledge
         self._theory = play.knowledge.theory
         self._types = play.table.system.types
+        self._votes = set(play.table.votes)
         self._samples = samples
         self._label = label
         self._budget = play.table.budget
@@ -85,8 +86,8 @@ class Forger:
         yield self._theory.instantiate(shape, fresh | cover)
 
     def _values(self, models: Sequence[Term], fresh: Term) -> Iterator[Term]:
-        yield from map(self._imitation, models[1:])
         yield fresh
+        yield from map(self._imitation, models[1:])
         if models:
             yield from self._altered(models[0], fresh, MAX_DEPTH)
         yield from self._terms()
@@ -115,15 +116,19 @@ class Forger:
         return own_name(f"{self._label}.{model[0]}")
 
     def _terms(self) -> list[Term]:
-        """What the attacker has at hand, newest first, and the public constants."""
+        """What the attacker has at hand, and the public constants. Sealed votes come first."""
         if self._pool is None:
             knowledge = self._knowledge
-            seen = (part for term in reversed(knowledge.known) for part in subterms(term))
-            sent = (part for term in knowledge.frame for part in subterms(term))
+            held = (*reversed(knowledge.known), *knowledge.frame)
             constants = ((name,) for name, s in self._theory.symbols.items() if not s.arguments)
-            terms = dict.fromkeys(chain(seen, sent, constants))
+            terms = dict.fromkeys(chain(*map(subterms, held), constants))
             self._pool = [t for t in terms if not isinstance(t, int) and knowledge.knows(t)]
+            self._pool.sort(key=self._rank)
         return self._pool
+
+    def _rank(self, term: Term) -> tuple[bool, bool]:
+        is_sealed = term in self._knowledge.known and not self._theory.is_data(term[0])
+        return not is_sealed, self._votes.isdisjoint(subterms(term))
 
     def _kind(self, term: Term) -> object:
         """The type of an atom, or the symbol on top of anything else."""

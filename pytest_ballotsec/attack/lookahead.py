@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 from pytest_ballotsec.attack.budget import Budget
 from pytest_ballotsec.attack.system import Party, System
-from pytest_ballotsec.language import core
+from pytest_ballotsec.language import core, walk
 from pytest_ballotsec.language.equations import numbered
 from pytest_ballotsec.language.terms import (
     FAIL,
@@ -21,7 +21,10 @@ from pytest_ballotsec.language.terms import (
     Substitution,
     mgu,
     shift,
+    size,
     substitute,
+    subterms,
+    variables,
 )
 
 MAX_STEPS = 400  # over all paths of one input
@@ -43,35 +46,43 @@ class _Case(NamedTuple):
 
 
 def shapes(system: System, party: Party, budget: Budget) -> list[Open]:
-    """Patterns for the party's next input, those that go down `then` branches first."""
+    """Patterns for the party's next input, those that pass the most tests first."""
     thread = party.offer.thread
     assert isinstance(thread.process, core.Input)
     narrower = _Narrower(system)
-    found: dict[Open, None] = {}
-    starts = narrower.bind(thread.process.pattern, 0, thread.env, _Case({}, 1))
-    pending = [(thread.process.then, env, case, False) for env, case in starts]
+    starts = list(narrower.bind(thread.process.pattern, 0, thread.env, _Case({}, 1)))
+    pending = [(thread.process.then, env, case) for env, case in starts]
+    paths: list[_Case] = []
+    asides = [aside for env, case in starts for aside in narrower.typed(thread.process, env, case)]
     for _ in range(MAX_STEPS):
         if not pending:
             break
         budget.spend()
-        process, env, case, finished = pending.pop()
-        if finished:
-            found[numbered([substitute(0, case.unifier)], TRUE).arguments[0]] = None
-            continue
-        pending.append((process, env, case, True))  # after the more special shapes
+        process, env, case = pending.pop()
         following = list(islice(narrower.step(process, env, case), MAX_CASES))
-        if not isinstance(process, core.Input | core.Output | core.Nil) and following:
-            pending.pop()
-        pending.extend((*path, False) for path in reversed(following))
-    for _, _, case, _ in reversed(pending):
-        found[numbered([substitute(0, case.unifier)], TRUE).arguments[0]] = None
-    return list(found)
+        if isinstance(process, core.Input | core.Output) or not following:
+            paths.append(case)
+        if isinstance(process, core.Output):
+            asides += islice(narrower.opened(process.message, env, case), MAX_CASES)
+        pending += reversed(following)
+    paths += [case for _, _, case in pending]
+    general, special = (
+        [substitute(0, case.unifier) for case in cases] for cases in (paths, asides)
+    )
+    ordered = [*sorted(general, key=size, reverse=True), *special]
+    return list(dict.fromkeys(numbered([shape], TRUE).arguments[0] for shape in ordered))
 
 
 class _Narrower:
     def __init__(self, system: System) -> None:
         self._system = system
         self._theory = system.theory
+        self._openable: dict[str, list[tuple[Open, int]]] = {}
+        for name in filter(self._theory.is_destructor, self._theory.symbols):
+            for rule in self._theory.rules(name) if self._theory.is_public(name) else ():
+                for pattern in rule.arguments:
+                    if not isinstance(pattern, int):
+                        self._openable.setdefault(pattern[0], []).append((pattern, rule.variables))
 
     def step(
         self, process: core.Process, env: _Env, case: _Case
@@ -121,6 +132,23 @@ class _Narrower:
             for inner, part in zip(pattern.arguments, parts, strict=True):
                 found = [pair for old in found for pair in self.bind(inner, part, *old)][:MAX_CASES]
             yield from found
+
+    def typed(self, step: core.Input, env: _Env, case: _Case) -> Iterator[_Case]:
+        """The cases in which a variable of the input is built by a constructor of its type."""
+        for variable in walk.pattern_variables(step.pattern):
+            for name, symbol in self._theory.symbols.items():
+                fits = symbol.result == variable.type != "bitstring" and not symbol.converter
+                if fits and symbol.kind is not core.Kind.DESTRUCTOR and not symbol.private:
+                    parts = range(case.unused, case.unused + len(symbol.arguments))
+                    yield from case.equating(env[variable], (name, *parts), len(parts))
+
+    def opened(self, message: core.Expr, env: _Env, case: _Case) -> Iterator[_Case]:
+        """The cases in which a part of an output fits a destructor, say by being under our key."""
+        for value, after in self._value(message, env, case):
+            for part in subterms(substitute(value, after.unifier)):
+                if not isinstance(part, int) and variables(part):
+                    for pattern, count in self._openable.get(part[0], ()):
+                        yield from after.equating(part, shift(pattern, after.unused), count)
 
     def _counted(self, ballot: Open, case: _Case) -> Iterator[_Case]:
         """The cases in which a ballot is valid and opens."""

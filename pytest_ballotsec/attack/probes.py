@@ -5,7 +5,7 @@ Each probe is judged by itself. One that teaches something new stays in the play
 probes and the voters' inputs can build on it.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 from typing import TypeAlias
 
@@ -18,8 +18,8 @@ from pytest_ballotsec.attack.system import SIDES, Party, Session
 from pytest_ballotsec.language.semantics import Act
 from pytest_ballotsec.language.terms import Open, Term
 
-MAX_MESSAGES = 24  # tried at one input
-KEEP_ONE_IN = 8  # of the probes tried: each one kept makes all later deductions slower
+MAX_MESSAGES = 32  # tried at one input
+KEEP_ONE_IN = 6  # of the probes tried: each one kept makes all later deductions slower
 MAX_SESSIONS = 4  # that one probe may draw in over private channels
 
 _Outcome: TypeAlias = tuple[Play, tuple[Session, ...]]
@@ -42,8 +42,10 @@ class Prober:
         if party not in self._shapes:
             self._shapes[party] = shapes(table.system, party, table.budget)
         samples = [*filter(None, [usual]), *self._samples.get(id(party.offer.thread.process), ())]
-        label = f"{session.label}.{len(party.offer.thread.env)}"
-        return islice(Forger(play, samples, label).messages(self._shapes[party]), MAX_MESSAGES)
+        label = f"{session.label if session.label in SIDES else ''}.{len(party.offer.thread.env)}"
+        forged = Forger(play, samples, label).messages(self._shapes[party])
+        taken = (message for message in forged if accepts(play, session, message))
+        return islice(taken, MAX_MESSAGES)
 
     def probe(self, play: Play, width: int, reserved: Collection[Session]) -> Play:
         """Try up to `width` probes of each waiting session that is not reserved, and each role."""
@@ -101,25 +103,33 @@ class Prober:
         if play.party(session).phase != play.state.phase:
             return play
         kept = 1 if session in play.state.parties else max(width // KEEP_ONE_IN, 1)
-        telling: list[Play] = []
-        waiting: dict[object, Play] = {}
+        useful: dict[object, tuple[bool, Play]] = {}
         for outcome, active in islice(self.drive(play, (session,), reserved), width):
             if len(outcome.moves) == len(play.moves):
                 continue
             self.count += 1
             self._judge.consider(outcome, active)
-            if play.shadows and not outcome.shadows:
+            if (play.shadows and not outcome.shadows) or _is_repeat(play, outcome):
                 continue
-            if len(outcome.shadows) < len(play.shadows) or _news(play, outcome):
-                telling.append(outcome)
-            elif any(outcome.party(s).offer.channel is not None for s in active):
-                parties = map(outcome.party, active)
-                waiting.setdefault(tuple(id(p.offer.thread.process) for p in parties), outcome)
+            parties = [outcome.party(one) for one in active]
+            waits = any(party.offer.channel is not None for party in parties)
+            handles_votes = _handles_votes(outcome, parties)
+            if _is_news(play, outcome) or (waits and handles_votes):
+                useful[len(useful)] = handles_votes, outcome
+            elif waits:  # one for each place at which sessions come to wait
+                places = tuple(id(party.offer.thread.process) for party in parties)
+                useful.setdefault(places, (False, outcome))
         longer = play
-        for outcome in [*telling[:kept], *islice(waiting.values(), kept)]:
-            if not _is_repeat(play, outcome):
-                longer = outcome if longer is play else _appended(longer, play, outcome) or longer
+        for _, outcome in sorted(useful.values(), key=lambda pair: not pair[0])[:kept]:
+            longer = outcome if longer is play else _appended(longer, play, outcome) or longer
         return longer
+
+
+def accepts(play: Play, session: Session, message: Term) -> bool:
+    """Whether the message takes the session to another action, its end, or a later phase."""
+    party = play.party(session)
+    after = play.table.system.step(party, message)
+    return after.offer.act is not Act.STUCK or after.phase > party.phase
 
 
 def _unused(play: Play, role: str, *besides: Session) -> Session:
@@ -130,8 +140,22 @@ def _unused(play: Play, role: str, *besides: Session) -> Session:
     return session
 
 
-def _news(before: Play, after: Play) -> bool:
-    return not all(map(before.knowledge.knows, after.state.frame[len(before.state.frame) :]))
+def _is_news(before: Play, after: Play) -> bool:
+    """Whether the attacker has got a message that it could not build, or ruled out a shadow."""
+    messages = after.state.frame[len(before.state.frame) :]
+    return len(after.shadows) < len(before.shadows) or not all(
+        map(before.knowledge.knows, messages)
+    )
+
+
+def _handles_votes(after: Play, parties: Sequence[Party]) -> bool:
+    """Whether the sessions hold other values when the votes are swapped."""
+    for shadow in after.shadows[:1]:
+        for party in parties:
+            other = shadow.parties.get(party.session)
+            if other is None or other.offer.thread.env != party.offer.thread.env:
+                return True
+    return False
 
 
 def _is_repeat(before: Play, after: Play) -> bool:

@@ -7,20 +7,18 @@ that is held up for good. Afterwards the attacker keeps as close to the honest r
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import islice, zip_longest
+from itertools import zip_longest
 from typing import TypeAlias
 
 from pytest_ballotsec.attack.forge import interleaved
 from pytest_ballotsec.attack.judge import Judge
 from pytest_ballotsec.attack.moves import Meet
 from pytest_ballotsec.attack.play import Play
-from pytest_ballotsec.attack.probes import Prober
+from pytest_ballotsec.attack.probes import Prober, accepts
 from pytest_ballotsec.attack.system import SIDES, Party, Session
 from pytest_ballotsec.election.trace import HonestRun, Step
 from pytest_ballotsec.language.semantics import Act
 from pytest_ballotsec.language.terms import Term
-
-MAX_REPAIRS = 6  # messages tried for a session whose honest input is no longer to be had
 
 
 @dataclass(frozen=True, slots=True)
@@ -123,21 +121,21 @@ class Script:
 
     def _deliver(self, run: _Run, session: Session, step: Step) -> Play | None:
         play = run.play
+        usual = self._usual(run, session.label, step)
         if not play.reaches(session):
             if step.source is None or step.source.role.corrupt:
                 return None
             sender = Session(step.source.role.name, session.label)
+            if message := play.party(sender).offer.value:
+                self._prober.observe(play.party(session), message)
             return None if sender in run.held else play.after(Meet(sender, session))
-        usual = self._usual(run, session.label, step)
-        honest = None if usual is None else play.give(session, usual, honest=True)
-        if usual is not None and honest and _goes_on(honest, session):
+        if usual and play.knowledge.knows(usual) and accepts(play, session, usual):
             self._prober.observe(play.party(session), usual)
-            return honest
-        if session in play.state.parties:
-            for message in islice(self._prober.messages(play, session, usual), MAX_REPAIRS):
-                if (repaired := play.give(session, message)) and _goes_on(repaired, session):
-                    return repaired
-        return honest
+            return play.give(session, usual, honest=True)
+        if session not in play.state.parties:
+            return None
+        repair = next(self._prober.messages(play, session, usual), None)
+        return None if repair is None else play.give(session, repair)
 
     def _usual(self, run: _Run, side: str, step: Step) -> Term | None:
         """The message from the input's honest source, which is the set-up if it is no step."""
@@ -198,10 +196,5 @@ class Script:
         elif step.is_input:
             usual = self._usual(run, side, step)
             for message in self._prober.messages(play, session, usual):
-                after = None if message == usual else play.give(session, message)
-                if after and (_goes_on(after, session) or after.party(session).phase > step.phase):
+                if message != usual and (after := play.give(session, message)):
                     yield replace(run, play=after)
-
-
-def _goes_on(play: Play, session: Session) -> bool:
-    return play.party(session).offer.act is not Act.STUCK

@@ -14,8 +14,9 @@ from pytest_ballotsec.attack.script import Plan, Script
 from pytest_ballotsec.attack.story import tell
 from pytest_ballotsec.attack.system import Systems
 from pytest_ballotsec.election.model import Election
-from pytest_ballotsec.election.trace import HonestRun
+from pytest_ballotsec.election.trace import IDENTITY, HonestRun
 from pytest_ballotsec.election.votes import vote_pairs
+from pytest_ballotsec.language.knowledge import distinguish
 from pytest_ballotsec.language.terms import Term
 from pytest_ballotsec.results import AttackSearch, TraceStep
 
@@ -29,6 +30,12 @@ _STAGES = (
     (Plan(deviations=0, probes=100, rounds=3, early=True, lockstep=True),),
     (Plan(deviations=1, probes=12, rounds=1, early=True), Plan(deviations=2)),
     (Plan(deviations=1, lockstep=True), Plan(deviations=3)),
+)
+
+_ANONYMOUS = (
+    "Nothing in an honest run shows the attacker which voter is which, so the two voters may be "
+    "able to stand in for each other whatever leaks. If a voter's key or credential is meant to "
+    "identify it, let the voter send its identity with it, and run this again."
 )
 
 
@@ -90,6 +97,14 @@ class _Search:
                 attack = smaller
         return attack
 
+    def _is_anonymous(self, run: HonestRun) -> bool:
+        """Whether the attacker cannot tell whose honest run this is."""
+        election = self.systems.election
+        public = (step for step in run.steps if not step.private)
+        seen = [term for step in public for term in (step.channel, step.message) if term]
+        frames = ([*election.knowledge.frame, *seen, who] for who in (IDENTITY, ("other#",)))
+        return distinguish(election.theory, *frames) is None
+
     def account(self, end: str) -> tuple[str, ...]:
         return (
             f"No attack on ballot secrecy was found, which proves nothing: the search {end}.",
@@ -97,6 +112,7 @@ class _Search:
             f"dropped, replayed, redirected or forged in each. Extra sessions of honest roles "
             f"tried: {self._prober.count}. Suspect runs checked against the swapped election, and "
             f"not confirmed: {len(self._judge.checked)}.",
+            *([_ANONYMOUS] if all(map(self._is_anonymous, self.systems.runs.values())) else []),
             "The conditions are only sufficient, so the protocol may be secure. Follow the trace "
             "of the failed condition: if it links an identity to a vote, it is an attack that the "
             "search missed. If it does not, try other `id_phases` or `id_names`, put a `phase` "
