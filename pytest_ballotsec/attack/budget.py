@@ -2,6 +2,8 @@
 
 import time
 
+MATCHES_PER_STEP = 10  # so that a step takes about as long in a rich theory as in a poor one
+
 
 class SpentError(Exception):
     """The whole search must stop."""
@@ -16,6 +18,10 @@ class Budget:
         self.used = 0
         self._steps = steps
         self._deadline = time.monotonic() + seconds
+
+    def spend_on(self, matches: int, tests: int) -> None:
+        """Charge the saturation of a frame."""
+        self.spend(1 + matches // MATCHES_PER_STEP + tests)
 
     def spend(self, steps: int = 1) -> None:
         self.used += steps

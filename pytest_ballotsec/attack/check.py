@@ -181,9 +181,10 @@ class _Rivals:
         return True
 
     def _passed_by(self, frame: tuple[Term, ...]) -> list[Check]:
-        self._budget.spend(len(frame))
         theory = self._system.theory
-        return [test for test in Knowledge(theory, frame).checks if passes(theory, test, frame)]
+        knowledge = Knowledge(theory, frame)
+        self._budget.spend_on(knowledge.effort, len(knowledge.checks))
+        return [test for test in knowledge.checks if passes(theory, test, frame)]
 
     def _note(self, test: Distinction) -> None:
         self._tests.setdefault(max(variables(*test.check)), []).append(test)

@@ -21,7 +21,6 @@ from pytest_ballotsec.language.semantics import Act
 from pytest_ballotsec.language.terms import Term, variables
 
 MAX_SHADOWS = 8  # losing one only costs a call of the checker
-TAKE_COST = 4  # in steps of the budget: the frame is saturated again
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,7 +81,7 @@ class Play:
     def after(self, move: Move) -> Play | None:
         """The play with one more move, if that is possible and fair."""
         table = self.table
-        table.budget.spend(TAKE_COST if isinstance(move, Take) else 1)
+        table.budget.spend(1 + len(self.shadows))
         state = play(table.system, self.state, move)
         if state is None:
             return None
@@ -90,8 +89,12 @@ class Play:
         knowledge, evidence = self.knowledge, self.evidence
         if isinstance(move, Take):
             knowledge = knowledge.extended(state.frame[-1])
+            tests = knowledge.checks[len(self.knowledge.checks) :]
+            table.budget.spend_on(
+                knowledge.effort - self.knowledge.effort, len(tests) * len(shadows)
+            )
             shadows = [shadow for shadow in shadows if shadow.tally == state.tally]
-            for test in knowledge.checks[len(self.knowledge.checks) :]:
+            for test in tests:
                 left = [s for s in shadows if passes(knowledge.theory, test, s.frame)]
                 if len(left) < len(shadows):
                     shadows, evidence = left, evidence.union(variables(*test))

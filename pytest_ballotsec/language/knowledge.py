@@ -12,6 +12,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from typing import TypeAlias, cast
 
@@ -31,14 +32,14 @@ from pytest_ballotsec.language.theory import Theory
 
 MAX_ROUNDS = 40  # each round peels one layer of encryption; some theories never saturate
 MAX_GROWN = 12  # results per message that are no subterm of the arguments, as these may never end
-MAX_MATCHES = 2_000  # per rule and round: a rule with n arguments has up to known ** n
+MAX_MATCHES = 2_000  # per rule and known term: a rule with n arguments has up to known ** n
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class _Rule:
     symbol: str
     rewrite: Rewrite
-    heads: frozenset[str]  # the symbols in its arguments
+    parts: tuple[Term, ...]  # the open subterms of its arguments: a known term may stand there
 
 
 _Call: TypeAlias = tuple[str, tuple[Term, ...]]
@@ -53,6 +54,7 @@ class Knowledge:
         self.checks: tuple[Check, ...] = ()  # that the frame passes; a shorter frame's come first
         self.known: dict[Term, Recipe] = {}  # received or computed, rather than put together
         self.disguises: dict[Term, Term] = {}  # for a known term, a re-randomised one
+        self.effort = 0  # a count of matches, to charge the work to a budget
         self._rules = list(_attacker_rules(theory))
         self._builders: dict[str, list[_Rule]] = {}  # rules whose result fixes their arguments
         for rule in self._rules:
@@ -64,14 +66,15 @@ class Knowledge:
         self._blocked: list[_Call] = []  # calls that wait for an argument to become known
         self._built: dict[Term, Recipe] = {}
         self._unknown: set[Term] = set()
-        self._absorb(tuple(frame), self._rules)
+        self._blocked = [call for rule in self._rules for call in self._calls(rule, {})]
+        self._absorb(tuple(frame))
 
     def extended(self, *messages: Term) -> Knowledge:
         longer = copy(self)
         longer.known, longer._opaque = dict(self.known), dict(self._opaque)
         longer._tried, longer._built = set(self._tried), dict(self._built)
         longer.disguises, longer._unknown = dict(self.disguises), set()
-        longer._absorb(messages, [])
+        longer._absorb(messages)
         return longer
 
     def recipe(self, term: Term) -> Recipe | None:
@@ -90,16 +93,18 @@ class Knowledge:
     def knows(self, term: Term) -> bool:
         return self.recipe(term) is not None
 
-    def covers(self, patterns: Sequence[Open]) -> Iterator[dict[int, Term]]:
+    def covers(
+        self, patterns: Sequence[Open], start: Substitution | None = None
+    ) -> Iterator[dict[int, Term]]:
         """The ways to lay out patterns as known terms under public constructors.
 
-        Each gives the variables that lie inside a known term. The attacker has to supply every
-        variable that also stands elsewhere, which is for the caller to check.
+        Each gives the variables that lie inside a known term. Whether the attacker has all the
+        rest, with those values put in, is for the caller to check.
         """
-        pending: list[tuple[tuple[Open, ...], Substitution]] = [(tuple(patterns), {})]
+        pending: list[tuple[tuple[Open, ...], Substitution]] = [(tuple(patterns), start or {})]
         while pending:
             rest, bindings = pending.pop()
-            while rest and isinstance(rest[0], int):
+            while rest and (isinstance(rest[0], int) or bindings.keys() >= _variables(rest[0])):
                 rest = rest[1:]
             if not rest:
                 yield cast("dict[int, Term]", bindings)
@@ -107,7 +112,9 @@ class Knowledge:
             first, rest = cast("Term", rest[0]), rest[1:]
             if is_usable(self.theory, first[0]):
                 pending.append((first[1:] + rest, bindings))
-            for term in reversed(self._opaque.get(first[0], ())):
+            terms = self._opaque.get(first[0], ())
+            self.effort += 1 + len(terms)
+            for term in reversed(terms):
                 extended = dict(bindings)
                 if match(first, term, extended):
                     pending.append((rest, extended))
@@ -133,7 +140,7 @@ class Knowledge:
             recipes.append(recipe)
         return (symbol, *recipes)
 
-    def _absorb(self, messages: tuple[Term, ...], rules: Sequence[_Rule]) -> None:
+    def _absorb(self, messages: tuple[Term, ...]) -> None:
         checks: list[Check] = []
         seen = len(self.known)
         for index, message in enumerate(messages, len(self.frame)):
@@ -141,14 +148,11 @@ class Knowledge:
         self.frame += messages
         allowance = MAX_GROWN * max(len(messages), 1)
         for _ in range(MAX_ROUNDS):
-            heads = {term[0] for term in islice(self.known, seen, None)}
-            if not heads and not rules:
-                break
+            new = list(islice(self.known, seen, None))
             seen = len(self.known)
             self._rebuild(checks)
-            rules = rules or [rule for rule in self._rules if rule.heads & heads]
-            calls = [*self._blocked, *(call for rule in rules for call in self._new_calls(rule))]
-            self._blocked, rules = [], []
+            calls, self._blocked = [*self._blocked, *self._calls_on(new)], []
+            self.effort += len(calls) + len(self.known)
             for symbol, arguments in calls:
                 recipe = self._call(symbol, arguments)
                 if recipe is None:
@@ -162,12 +166,23 @@ class Knowledge:
                     allowance -= grows
                     if allowance >= 0 or not grows:
                         self._learn(result, recipe, checks)
+            if len(self.known) == seen:
+                break
         self.checks += tuple(check for check in checks if variables(*check))
 
-    def _new_calls(self, rule: _Rule) -> Iterator[_Call]:
+    def _calls_on(self, terms: Sequence[Term]) -> Iterator[_Call]:
+        """The calls of rules that have one of these terms somewhere in their arguments."""
+        for term in terms:
+            for rule in self._rules if not self.theory.is_data(term[0]) else ():
+                for part in rule.parts:
+                    bindings: Substitution = {}
+                    if part[0] == term[0] and match(part, term, bindings):
+                        yield from self._calls(rule, bindings)
+
+    def _calls(self, rule: _Rule, start: Substitution) -> Iterator[_Call]:
         patterns = rule.rewrite.arguments
-        for bindings in islice(self.covers(patterns), MAX_MATCHES):
-            key = (rule, *bindings.items())
+        for bindings in islice(self.covers(patterns, start), MAX_MATCHES):
+            key = (rule, frozenset(bindings.items()))
             if key not in self._tried:
                 self._tried.add(key)
                 free = {number: own_name(str(number)) for number in range(rule.rewrite.variables)}
@@ -201,6 +216,11 @@ class Knowledge:
                     checks.append(Check(self.known[term], built))
 
 
+@lru_cache(maxsize=4096)
+def _variables(pattern: Term) -> frozenset[int]:
+    return frozenset(variables(pattern))
+
+
 def _attacker_rules(theory: Theory) -> Iterator[_Rule]:
     for name, symbol in theory.symbols.items():
         if symbol.private or not (theory.is_destructor(name) or theory.has_equations(name)):
@@ -208,8 +228,9 @@ def _attacker_rules(theory: Theory) -> Iterator[_Rule]:
         for rewrite in theory.rules(name):
             fails = FAIL in (*rewrite.arguments, rewrite.result)
             if not fails and rewrite.result != (name, *rewrite.arguments):
-                parts = subterms(("", *rewrite.arguments))
-                yield _Rule(name, rewrite, frozenset(p[0] for p in parts if not isinstance(p, int)))
+                parts = (part for argument in rewrite.arguments for part in subterms(argument))
+                opened = (part for part in parts if not isinstance(part, int) and variables(part))
+                yield _Rule(name, rewrite, tuple(dict.fromkeys(opened)))
 
 
 @dataclass(frozen=True, slots=True)
