@@ -41,12 +41,16 @@ LATER_ERRORS = re.compile(
 FOREIGN = re.compile(rb"\b(proof|implementation|letproba|proba|param)\b")
 """Declarations for CryptoVerif, whose insides we skip."""
 
+HINT = re.compile(rb"\b(not|nounif|noselect|select)\b")
+"""ProVerif only checks a hint if there is something to prove. We always do."""
+
 
 def compare_with_proverif(data, outcome):
     output = snippets.run_proverif(data.decode(errors="replace"))
     error = snippets.proverif_error(output)
     if isinstance(outcome, ModelError) and not isinstance(outcome, UnsupportedError):
-        assert error or "limit" in outcome.cause, f"ProVerif accepts this, but we say: {outcome}"
+        unseen = "limit" in outcome.cause or (HINT.search(data) and b"query" not in data)
+        assert error or unseen, f"ProVerif accepts this, but we say: {outcome}"
     elif error:
         unchecked = LATER_ERRORS.search(error) or FOREIGN.search(data)
         assert unchecked, f"we accept this, but ProVerif says: {error}"

@@ -7,6 +7,7 @@ from pytest_ballotsec.language.errors import ModelError, Position, UnsupportedEr
 from pytest_ballotsec.language.lowering.settings import VALUES
 from pytest_ballotsec.language.source import Source
 from pytest_ballotsec.language.syntax.parser import parse
+from pytest_ballotsec.language.syntax.printer import show
 from tests.language.invariants import check_input, shape
 from tests.language.snippets import (
     LINE,
@@ -61,8 +62,10 @@ def test_grouping(row):
 
 @pytest.mark.proverif
 @each("accepted", "unsupported")
-def test_proverif_accepts(row):
-    assert proverif_error(run_proverif(model(row[0]))) is None
+def test_proverif_accepts_it_also_as_we_print_it(row):
+    text = model(row[0])
+    assert proverif_error(run_proverif(text)) is None
+    assert proverif_error(run_proverif(show(parse(Source("m.pv", text))))) is None
 
 
 @pytest.mark.proverif

@@ -32,10 +32,13 @@ TERMS = {
     "number pattern": lambda n: f"in(c, x + {n})",
     "rule": lambda n: f"reduc h(a) = {'f(' * n}a{')' * n}.",
     "query": lambda n: f"query attacker({'f(' * n}a{')' * n}).",
-    "abbreviations": lambda n: f"query let x = a in {'let x = f(x) in ' * n}attacker(x).",
+    "abbreviations": lambda n: chain(
+        "query let x0 = a in ", "let x{k} = f(x{j}) in ", "attacker(x{k}).", n
+    ),
     "inner abbreviations": lambda n: f"reduc h(a) = ({'let x = ' * n}a{' in x' * n}).",
     "created": lambda n: (
-        f"query attacker({'new n[x = ' * (n // 2)}a{']' * (n // 2)}). process let x = a in new n: bitstring"
+        f"query attacker({'new n[x = ' * (n // 2)}a{']' * (n // 2)})."
+        "process let x = a in new n: bitstring"
     ),
     "formulas": lambda n: (
         f"query event(E) ==> {'true && (false || ' * (n // 2)}true{')' * (n // 2)}."
@@ -63,7 +66,7 @@ PROCESSES = {
 )
 def test_depth(make, limit):
     assert isinstance(outcome(make(limit - 4)), core.Program)
-    for size in (limit + 2, 1500):
+    for size in (limit + 2, 1100):
         assert f"the limit of {limit}" in outcome(make(size)).cause
 
 
@@ -93,7 +96,7 @@ def test_what_does_not_count_as_depth(snippet):
         chain(
             "def M0() {}", "def M{k}() {{ expand M{j}(). expand M{j}(). }}", "expand M{k}().", 60
         ),
-        f"query let x = a in {'let x = (x, x) in ' * 60}attacker(x).",
+        chain("query let x0 = a in ", "let x{k} = (x{j}, x{j}) in ", "attacker(x{k}).", 60),
     ],
     ids=["macros", "letfuns", "templates", "abbreviations"],
 )

@@ -273,7 +273,7 @@ class Expressions(Terms):
                 self.scope.spend(at, depth + amount)
                 lowered, found = core.Data(core.ZERO), NAT
                 if base is not None:
-                    lowered = self.pattern(base, NAT, variables, bound, depth + max(amount, 1))
+                    lowered = self.pattern(base, NAT, variables, bound, depth + amount)
                 for _ in range(amount):
                     self.scope.spend(at)
                     lowered = core.Data(core.SUCCESSOR, (lowered,))

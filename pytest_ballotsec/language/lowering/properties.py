@@ -11,6 +11,7 @@ from pytest_ballotsec.language.lowering.processes import Processes
 from pytest_ballotsec.language.lowering.scope import SID, TIME, Locals, check_options
 from pytest_ballotsec.language.syntax import tree
 from pytest_ballotsec.language.syntax.printer import show
+from pytest_ballotsec.language.walk import free_variables
 
 _CLAIM_OPTIONS = [
     *("induction", "noInduction", "proveAll", "removeEvents", "keepEvents", "forcePublicVars"),
@@ -147,7 +148,7 @@ class Properties:
         if isinstance(node, tree.Selection):
             options = tuple(check_options(node.options, _SELECTION_OPTIONS))
             for name in (name for option in node.options for name in option.values or ()):
-                if name.text not in variables or name.text in {x.name for x in facts.starred}:
+                if variables.get(name.text) not in free_variables(fact.arguments):
                     cause = f"{quoted(name.text)} must be a variable that has no `*` in the fact"
                     raise ModelError(cause, name.at)
             keyword, starred = _SELECTIONS[node.keyword], frozenset(facts.starred)

@@ -108,7 +108,7 @@ class Terms:
         self.scope.spend(term.at, depth + levels)
         value: core.Expr = core.App(core.ZERO)
         if term.base is not None:
-            value = self.typed("this term", term.base, NAT, variables, depth + max(levels, 1))
+            value = self.typed("this term", term.base, NAT, variables, depth + levels)
         for _ in range(levels):
             self.scope.spend(term.at)
             value = core.App(symbol, (value,))
@@ -128,7 +128,9 @@ class Terms:
         """Go past each `let x = M in`, which here only abbreviates."""
         while isinstance(term, tree.Let) and term.otherwise is None:
             match term.pattern:
-                case tree.Binder(_, tree.Name(_, text), None):
+                case tree.Binder(at, tree.Name(_, text), None):
+                    if text in variables:
+                        raise ModelError(f"the variable {quoted(text)} is declared twice", at)
                     alias = Alias(*self.term(term.value, variables, depth + 1))
                     term, variables = term.then, {**variables, text: alias}
                 case _:

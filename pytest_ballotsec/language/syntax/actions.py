@@ -79,8 +79,13 @@ def _prefix(at: Position, *names: tree.Name) -> str:
     return words
 
 
-def _number(at: Position, amount: int, base: tree.Term | None) -> tree.Sum:
-    return tree.Sum(at, base, amount)
+def _sum(at: Position, base: tree.Term | None, amount: int) -> tree.Term:
+    """ProVerif reads `M + 0` as `M`, whatever its type."""
+    return tree.Sum(at, base, amount) if amount or base is None else base
+
+
+def _successors(at: Position, base: tree.Pattern | None, amount: int) -> tree.Pattern:
+    return tree.Successors(at, base, amount) if amount or base is None else base
 
 
 def _tuple_pattern(at: Position, items: tuple[tree.Pattern, ...]) -> tree.Pattern:
@@ -132,8 +137,8 @@ _ACTIONS: dict[str, Callable[..., Any]] = {
     "new": tree.New,
     "nil": tree.Nil,
     "noninterference": tree.Noninterference,
-    "number": _number,
-    "number_pattern": lambda at, amount, base: tree.Successors(at, base, amount),
+    "number": lambda at, amount, base: _sum(at, base, amount),
+    "number_pattern": lambda at, amount, base: _successors(at, base, amount),
     "option": lambda at, name, values: tree.Option(at, name.text, values),
     "output": tree.Output,
     "parallel": lambda at, *branches: tree.Parallel(at, branches),
@@ -150,10 +155,10 @@ _ACTIONS: dict[str, Callable[..., Any]] = {
     "selection": tree.Selection,
     "setting": lambda at, name, value: tree.Setting(at, name.text, _word(value)),
     "starred": tree.Starred,
-    "subtraction": lambda at, base, amount: tree.Sum(at, base, -amount),
-    "successors": tree.Successors,
+    "subtraction": lambda at, base, amount: _sum(at, base, -amount),
+    "successors": _successors,
     "such_that": tree.SuchThat,
-    "sum": tree.Sum,
+    "sum": _sum,
     "sync": lambda at, number, tag, then: tree.Sync(at, number, tag and tag.text, then),
     "table": tree.Table,
     "timed": tree.Timed,

@@ -166,8 +166,11 @@ def _public(names: tree.Names) -> Layout:
 
 
 def _whole(term: tree.Term) -> Any:
-    """A term that a declaration goes on after."""
-    return term if isinstance(term, tree.Operation | tree.Timed) else _operand(term)
+    """A term that a declaration goes on after. ProVerif takes no brackets round a hint's fact."""
+    last = term
+    while isinstance(last, tree.Let) and last.otherwise is None:
+        last = last.then
+    return term if isinstance(last, tree.Apply | tree.Operation | tree.Timed) else _operand(term)
 
 
 def _part(node: Any) -> Layout | None:
