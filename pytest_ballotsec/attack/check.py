@@ -51,7 +51,7 @@ class Attack:
 
 
 def check(systems: Systems, attempt: Attempt, budget: Budget) -> Attack | None:
-    """The attack, or `None` if the attempt is none or there are too many schedules to tell."""
+    """The attack, or `None`. Raises `UndecidedError` if there are too many schedules to tell."""
     first, second = attempt.votes
     system = systems.voting(first, second)
     states = [system.initial]
@@ -61,10 +61,7 @@ def check(systems: Systems, attempt: Attempt, budget: Budget) -> Attack | None:
             return None
         states.append(state)
     rivals = _Rivals(systems.voting(second, first), attempt, states[-1], budget)
-    try:
-        if rivals.any_match():
-            return None
-    except UndecidedError:
+    if rivals.any_match():
         return None
     return Attack(attempt, tuple(states), tuple(rivals.mismatches))
 

@@ -7,6 +7,7 @@ from pytest_ballotsec.attack.budget import Budget
 from pytest_ballotsec.attack.check import Attack, check
 from pytest_ballotsec.attack.moves import Attempt, Move, Take, recipes_of, renamed, sessions_of
 from pytest_ballotsec.attack.play import Play
+from pytest_ballotsec.attack.silent import UndecidedError
 from pytest_ballotsec.attack.system import SIDES, Session, Systems
 from pytest_ballotsec.language.recipes import compute
 from pytest_ballotsec.language.terms import variables
@@ -25,6 +26,7 @@ class FoundError(Exception):
 class Judge:
     def __init__(self, systems: Systems, budget: Budget) -> None:
         self.checked: set[Attempt] = set()
+        self.undecided = 0
         self._systems = systems
         self._budget = budget
         self._known = len(systems.election.knowledge.frame)
@@ -37,7 +39,7 @@ class Judge:
             attempt = Attempt(play.table.votes, moves)
             if attempt not in self.checked:
                 self.checked.add(attempt)
-                if attack := check(self._systems, attempt, self._budget):
+                if attack := self._check(attempt):
                     raise FoundError(attack)
 
     def simplified(self, attack: Attack) -> Iterator[Attack]:
@@ -46,9 +48,16 @@ class Judge:
         for extra in reversed([s for s in dict.fromkeys(sessions) if s.label not in SIDES]):
             moves = self._without(attack.attempt.moves, extra)
             attempt = Attempt(attack.attempt.votes, moves or ())
-            if moves and (smaller := check(self._systems, attempt, self._budget)):
+            if moves and (smaller := self._check(attempt)):
                 attack = smaller
                 yield attack
+
+    def _check(self, attempt: Attempt) -> Attack | None:
+        try:
+            return check(self._systems, attempt, self._budget)
+        except UndecidedError:
+            self.undecided += 1
+            return None
 
     def _variants(self, play: Play, focus: Collection[Session]) -> Iterator[_Moves]:
         telling = play.moves[play.followed]

@@ -32,6 +32,11 @@ _STAGES = (
     (Plan(deviations=1, lockstep=True), Plan(deviations=3)),
 )
 
+_UNDECIDED = (
+    "Some runs looked like attacks, but the swapped election had too many schedules to rule them "
+    "all out. That happens when sessions can pass messages round on one private channel: give each "
+    "direction a channel of its own."
+)
 _ANONYMOUS = (
     "Nothing in an honest run shows the attacker which voter is which, so the two voters may be "
     "able to stand in for each other whatever leaks. If a voter's key or credential is meant to "
@@ -108,10 +113,10 @@ class _Search:
     def account(self, end: str) -> tuple[str, ...]:
         return (
             f"No attack on ballot secrecy was found, which proves nothing: the search {end}.",
-            f"Runs of two voters tried: {self._runs}, with up to {self._deviations} messages "
-            f"dropped, replayed, redirected or forged in each. Extra sessions of honest roles "
-            f"tried: {self._prober.count}. Suspect runs checked against the swapped election, and "
-            f"not confirmed: {len(self._judge.checked)}.",
+            f"It tried {self._runs} runs of two voters, with up to {self._deviations} messages "
+            f"dropped, replayed, redirected or forged in each, and {self._prober.count} extra "
+            "sessions of honest roles.",
+            *([_UNDECIDED] if self._judge.undecided else []),
             *([_ANONYMOUS] if all(map(self._is_anonymous, self.systems.runs.values())) else []),
             "The conditions are only sufficient, so the protocol may be secure. Follow the trace "
             "of the failed condition: if it links an identity to a vote, it is an attack that the "

@@ -152,7 +152,10 @@ class _Teller:
         last = self._reasons[-1]
         move, state = self._steps[last.move]
         if last.flaw is Flaw.TALLY:
-            yield f"reads the tally: {_tally(self._attack.states[-1].tally)}"
+            tally = self._attack.states[-1].tally
+            if len(tally) < len(SIDES):
+                yield "keeps all other ballots off the board"
+            yield f"reads the tally: {_tally(tally)}"
         elif last.flaw is Flaw.UNFAIR:
             yield "sees that both voters have got this far"
         elif last.flaw is Flaw.IMPOSSIBLE and not isinstance(move, Enter):
