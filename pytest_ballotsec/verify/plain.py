@@ -29,6 +29,7 @@ _NOTHING = (
 )
 _NO_ANSWER = NO_VERDICT | {Status.UNSUPPORTED}
 _MAIN_ROLE = "process"
+_MISSING = re.compile(r"\bnot (declared|defined)\b")
 _UNPLACED = re.compile(r" at \{\d+\}")  # a process's step that ProVerif could give no line
 _STATUS = {
     Verdict.TRUE: Status.PROVED,
@@ -121,6 +122,9 @@ class _Run:
         if answer.status is Status.UNSUPPORTED and "ProVerif" not in answer.reason:
             advice = "ProVerif reads the whole language: install it, and run again."
             result = replace(result, notes=(advice,))
+        if answer.status is Status.ERROR and not self.libraries and _MISSING.search(answer.reason):
+            hint = "If a library declares it, name that in the ini key `ballotsec_libraries`."
+            result = replace(result, notes=(hint,))
         if answer.status is Status.PROVED and self.assumed:
             result = _assuming(result, self.assumed)
         if expectation is None or unanswered:

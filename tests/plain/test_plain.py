@@ -95,6 +95,12 @@ def test_an_unsupported_construct_has_its_line_and_advice():
     assert "ProVerif" in result.notes[0]
 
 
+def test_a_missing_declaration_points_to_libraries_if_there_are_none():
+    engine = Scripted(Answer(Status.ERROR, "type key not declared."))
+    assert "ballotsec_libraries" in results(TWO, engine)[0].notes[0]
+    assert results(TWO, engine, Source("l.pvl", ""))[0].notes == ()
+
+
 def test_assumptions_are_named_on_a_proof():
     library = Source("l.pvl", "\nset attacker = passive.")
     proved, refuted = results(f"axiom event(A).\n{TWO}", Scripted("proved", "refuted"), library)

@@ -3,19 +3,21 @@
 This reads a user's process and ProVerif's printed form of it alike. It skips over terms.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from pytest_ballotsec.engines.base import Place
 from pytest_ballotsec.engines.problem import place
 from pytest_ballotsec.engines.proverif.verdicts import stem
-from pytest_ballotsec.language.scan import CLOSING, OPENING, Declaration, Token, split
+from pytest_ballotsec.language.scan import CLOSING, IDENTIFIER, OPENING, Declaration, Token
 
 MAX_CONSTRUCTS = 100_000
 """Nested macros can double a process again and again. Past this, steps get no place."""
 
 CALL = "call"
-TUPLE = "()"
+PATTERN = "()"  # the name of a `let` that does more than bind a variable
 PUBLISHING = "pub_ch"  # how the channels start on which an encoding outputs a variable
 
 _NAMED = frozenset({"new", "event", "insert", "get"})
@@ -31,15 +33,24 @@ _ENDED_BY = {
     "let": "in",
     "get": "in",
 }
+_VARIABLE = re.compile(rf"(?:\( )*({IDENTIFIER}) (?:: \S+ )?(?:\) )*=")
+_VARIABLE_TOKENS = 10  # enough for `((x: t)) =`
+_EXPANDED = frozenset({"let", "if", "new", "get", "event", "insert"})  # when inside a term
 _PUNCTUATION = frozenset({"(", ")", "|", "else", "0", "yield", ";", "."})
+
+
+Doubt = frozenset[str]
+"""The functions in the term of a `let x = ...`. If they cannot fail, its `else` is not printed."""
 
 
 @dataclass(frozen=True, slots=True)
 class Construct:
     keyword: str
-    name: str  # what it binds or names, if that is simple; else empty
+    name: str  # what it binds or names; an empty one matches any
     place: Place
     number: int | None = None  # ProVerif's `{n}`
+    expands: bool = False  # its terms may be printed as extra constructs before it
+    doubts: frozenset[Doubt] = frozenset()  # the `let`s in whose `else` it stands
 
     def matches(self, printed: "Construct") -> bool:
         return self.keyword == printed.keyword and self.name in ("", printed.name)
@@ -48,30 +59,60 @@ class Construct:
 def main_process(declarations: Sequence[Declaration]) -> list[Construct]:
     """A call stays in the list, before its body. Empty if there is no single main process."""
     macros: dict[str, list[Construct]] = {}
+    letfuns = {
+        word for each in declarations if each.keyword == "letfun" for word in each.words[1:2]
+    }
     for declaration in declarations:
         if declaration.keyword == "process":
-            return constructs(declaration, 1, macros)
+            return constructs(declaration, 1, macros, letfuns)
         if declaration.keyword == "let" and "=" in (words := declaration.words):
-            macros[words[1]] = constructs(declaration, words.index("=") + 1, macros)
+            macros[words[1]] = constructs(declaration, words.index("=") + 1, macros, letfuns)
     return []
 
 
 def constructs(
-    declaration: Declaration, start: int, macros: Mapping[str, list[Construct]]
+    declaration: Declaration, start: int, macros: Mapping[str, list[Construct]], letfuns: Set[str]
 ) -> list[Construct]:
     """Those of the process that starts at that token."""
     found = []
-    for construct in _walk(declaration, start):
+    for construct in _walk(declaration, start, _EXPANDED | letfuns):
         found.append(construct)
         if construct.keyword == CALL:
-            found += macros.get(construct.name, [])
+            body = macros.get(construct.name, [])
+            found += [replace(each, doubts=each.doubts | construct.doubts) for each in body]
         if len(found) > MAX_CONSTRUCTS:
             return []
     return found
 
 
-def _walk(declaration: Declaration, index: int) -> Iterator[Construct]:
+class _Branches:
+    """The brackets and tests that are open at a point of a process, innermost last."""
+
+    def __init__(self) -> None:
+        self._open: list[tuple[str, Doubt | None]] = []
+        self.doubts: frozenset[Doubt] = frozenset()
+
+    def test(self, doubt: Doubt | None) -> None:
+        self._open.append(("then", doubt))
+
+    def punctuation(self, word: str) -> None:
+        if word == "(":
+            self._open.append((word, None))
+        elif word in (")", "else"):
+            closed = "(" if word == ")" else "then"
+            while self._open and self._open[-1][0] != closed:
+                self._open.pop()
+            _, doubt = self._open.pop() if self._open else ("", None)
+            if word == "else":
+                self._open.append((word, doubt))
+            self.doubts = frozenset(
+                doubt for kind, doubt in self._open if kind == "else" and doubt is not None
+            )
+
+
+def _walk(declaration: Declaration, index: int, expanded: Set[str]) -> Iterator[Construct]:
     tokens = declaration.tokens
+    branches = _Branches()
     number = None
     while index < len(tokens):
         word = tokens[index].text
@@ -81,16 +122,27 @@ def _walk(declaration: Declaration, index: int) -> Iterator[Construct]:
         if word == "{" and ahead[1:] == ["}"] and ahead[0].isdecimal():
             number = int(ahead[0])
             index += 2
+        elif word in _PUNCTUATION:
+            branches.punctuation(word)
         elif word == "!":
-            yield Construct(word, "", at, number)
+            yield Construct(word, "", at, number, doubts=branches.doubts)
         elif word in _ENDED_BY:
             end = _end(tokens, index, _ENDED_BY[word])
-            yield Construct(word, _name(word, tokens[index:end]), at, number)
+            head = [token.text for token in tokens[index:end]]
+            name, expands = _name(word, head), not expanded.isdisjoint(head)
+            yield Construct(word, name, at, number, expands, branches.doubts)
+            if _ENDED_BY[word] != ";":
+                branches.test(_functions(head) if word == "let" and name != PATTERN else None)
             index = end + (end < len(tokens) and tokens[end].text == _ENDED_BY[word])
-        elif word not in _PUNCTUATION:
-            yield Construct(CALL, word, at)
+        else:
+            yield Construct(CALL, word, at, doubts=branches.doubts)
             if ahead[:1] == ["("]:
                 index = _end(tokens, index + 1, ")")
+
+
+def _functions(head: Sequence[str]) -> Doubt:
+    applied = {word for word, after in pairwise(head) if after == "(" and word[0].isalpha()}
+    return frozenset(applied | (_ENDED_BY.keys() | {"else"}).intersection(head))
 
 
 def _end(tokens: Sequence[Token], start: int, ender: str) -> int:
@@ -113,15 +165,12 @@ def _end(tokens: Sequence[Token], start: int, ender: str) -> int:
     return len(tokens)
 
 
-def _name(keyword: str, head: Sequence[Token]) -> str:
-    words = [token.text for token in head[:2]]
-    if keyword in _NAMED and words:
-        return stem(words[0])
-    if keyword == "out" and words[1:] and words[1].startswith(PUBLISHING):
+def _name(keyword: str, head: Sequence[str]) -> str:
+    if keyword in _NAMED and head:
+        return stem(head[0])
+    if keyword == "out" and head[1:] and head[1].startswith(PUBLISHING):
         return PUBLISHING
-    if keyword == "let" and words[1:] in ([":"], ["="]):
-        return stem(words[0])
-    if keyword == "let" and words[:1] == ["("]:
-        pattern = split(head, "=")[0]
-        return TUPLE if len(split(pattern[1:-1], ",")) > 1 else ""
+    if keyword == "let":
+        variable = _VARIABLE.match(" ".join(head[:_VARIABLE_TOKENS]))
+        return stem(variable[1]) if variable else PATTERN
     return ""

@@ -1,24 +1,31 @@
 """From the `{n}` of a trace to places in the problem.
 
 ProVerif numbers the constructs of a process that it prints, in which macros are expanded and
-terms have become extra `let`s and `new`s. So the user's constructs are a subsequence of the
-printed ones. We find the earliest and the latest way to lay them out there; a number gets a place
-only where the two agree, so a step has its true line or none.
+terms have become extra `let`s and `new`s. So the user's constructs, less the `else` of each `let`
+that cannot fail, are a subsequence of the printed ones. We find the earliest and the latest way to
+lay them out there; a number gets a place only where they agree.
 """
 
 import re
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import combinations
 
 from pytest_ballotsec.engines.base import Place
 from pytest_ballotsec.engines.proverif.constructs import (
     CALL,
+    PATTERN,
     PUBLISHING,
     Construct,
     constructs,
     main_process,
 )
 from pytest_ballotsec.language.scan import Declaration, tokenize
+
+MAX_DOUBTS = 8
+"""Kinds of `let` whose `else` may be dead. Each choice of them is tried."""
 
 _HEADER = re.compile(r"(?:^|-- .*?)(?:[Bb]ip|[Pp])rocess (\d+) \(that is, (.*)\):")
 _LETS_MOVED = re.compile(r"(?:bi)?process (\d+), with let moved downwards")
@@ -60,22 +67,49 @@ class Numbering:
                 [construct for construct in each if construct.name != PUBLISHING]
                 for each in (written, printed)
             )
-        if _count(written, _TALK) != _count(printed, _TALK):
-            return {}  # a branch was copied or dropped
-        if origin == _INITIAL and (places := _with_terms(written, printed)):
-            return places
-        return _only(_VISIBLE, written, printed) or _only(_TALK, written, printed)
+        ways = (partial(_only, _VISIBLE), partial(_only, _TALK))
+        for way in (_with_terms, *ways) if origin == _INITIAL else ways:
+            for readings in _readings(written, printed):
+                found = [places for reading in readings if (places := way(reading, printed))]
+                if found:
+                    return dict(set.intersection(*(set(places.items()) for places in found)))
+        return {}
 
     def _printed(self, header: int) -> list[Construct]:
         end = header + 1
         while end < len(self._lines) and self._lines[end].strip():
             end += 1
         tokens = tuple(tokenize("\n".join(self._lines[header + 1 : end])))
-        return [each for each in constructs(Declaration(tokens, ""), 0, {}) if each.keyword != CALL]
+        return [
+            each
+            for each in constructs(Declaration(tokens, ""), 0, {}, set())
+            if each.keyword != CALL
+        ]
 
 
-def _count(process: Sequence[Construct], keywords: frozenset[str]) -> int:
-    return sum(construct.keyword in keywords for construct in process)
+def _readings(
+    written: Sequence[Construct], printed: Sequence[Construct]
+) -> Iterator[list[list[Construct]]]:
+    """What may be left of the process without its dead branches; the longest readings first.
+
+    Inputs and outputs are never extras, so a reading has exactly as many as were printed.
+    """
+
+    def talk(process: Sequence[Construct]) -> int:
+        return sum(construct.keyword in _TALK for construct in process)
+
+    if talk(written) == talk(printed):
+        yield [list(written)]
+    doubts = {doubt for construct in written for doubt in construct.doubts}
+    if len(doubts) > MAX_DOUBTS:
+        return
+    by_length: dict[int, list[list[Construct]]] = {}
+    for count in range(1, len(doubts) + 1):
+        for dead in combinations(doubts, count):
+            reading = [construct for construct in written if construct.doubts.isdisjoint(dead)]
+            if talk(reading) == talk(printed):
+                by_length.setdefault(len(reading), []).append(reading)
+    yield from (by_length[length] for length in sorted(by_length, reverse=True))
 
 
 def _with_terms(written: Sequence[Construct], printed: Sequence[Construct]) -> dict[int, Place]:
@@ -87,10 +121,17 @@ def _with_terms(written: Sequence[Construct], printed: Sequence[Construct]) -> d
             after_call.add(len(own))
         else:
             own.append(construct)
-    layouts = _layouts(own, printed)
+    # A pattern with a type converter is printed as a plain variable.
+    loose = [replace(each, name="") if each.name == PATTERN else each for each in own]
+    layouts = _layouts(own, printed) or _layouts(loose, printed)
     if layouts is None:
         return {}
     earliest, latest = layouts
+    for index in reversed(range(1, len(own))):  # where no extras can stand, none do
+        if not own[index].expands and index not in after_call:
+            before = earliest[index] - 1
+            if own[index - 1].matches(printed[before]):
+                earliest[index - 1] = before
     places = {}
     for index, construct in enumerate(printed):
         owner = bisect_left(earliest, index)
