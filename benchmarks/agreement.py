@@ -11,6 +11,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import islice, permutations
 from pathlib import Path
 
 from benchmarks import pages
@@ -18,12 +19,15 @@ from benchmarks.metered import Metered, metered, proverif
 from pytest_ballotsec.engines.base import Answer, Engine, Limits, Problem, Status
 from pytest_ballotsec.engines.problem import sources
 from pytest_ballotsec.engines.worker import BuiltinEngine
-from pytest_ballotsec.language.errors import ModelError
+from pytest_ballotsec.language.errors import ModelError, UnsupportedError
 from pytest_ballotsec.language.load import load_program
 from pytest_ballotsec.language.source import read_source
 
 MAX_EXAMPLES = 3
 """Files named beside one reason in the table."""
+
+MAX_ORDERS = 6
+"""All orders of three libraries."""
 
 _DECIDED = {Status.PROVED, Status.REFUTED}
 _LETTERS = {Status.PROVED: "P", Status.REFUTED: "R", Status.UNPROVED: "?"}
@@ -47,7 +51,7 @@ class Row:
     name: str
     outcome: Outcome
     reason: str
-    read: bool  # our parser and type checker accept it
+    read: bool  # our front end takes it for valid ProVerif
     reference: Metered
     ours: Metered | None = None
 
@@ -73,9 +77,9 @@ def _judge_goal(theirs: Answer, own: Answer) -> tuple[Outcome, str]:
     return Outcome.CONTRADICTION if theirs.status in _DECIDED else Outcome.STRONGER, reason
 
 
-def compare(path: Path, name: str, reference: Engine, limits: Limits, keep: Path | None) -> Row:
+def compare(folder: Path, name: str, reference: Engine, limits: Limits, keep: Path | None) -> Row:
     try:
-        for problem in _readings(path):
+        for problem in _readings(folder, name):
             theirs = metered(reference, problem, limits, keep)
             if theirs.answers[0].status is not Status.ERROR:
                 break
@@ -83,26 +87,26 @@ def compare(path: Path, name: str, reference: Engine, limits: Limits, keep: Path
         return Row(name, Outcome.LEFT_OUT, error.cause, False, Metered((), 0))
     if theirs.answers[0].status in (Status.ERROR, Status.EXHAUSTED):
         return Row(name, Outcome.LEFT_OUT, theirs.answers[0].reason, False, theirs)
-    read = _is_read(problem)  # first, so that the children inherit the built grammar
     ours = metered(BuiltinEngine(), problem, limits, keep)
-    return Row(name, *judge(theirs.answers, ours.answers), read, theirs, ours)
+    return Row(name, *judge(theirs.answers, ours.answers), _is_read(problem), theirs, ours)
 
 
-def _readings(path: Path) -> Iterator[Problem]:
-    """A file does not name its libraries. Try none, each one beside it, and all of them."""
-    text = read_source(path).text
+def _readings(folder: Path, name: str) -> Iterator[Problem]:
+    """A file does not name its libraries. Try none, then the nearest ones, alone and together."""
+    text = read_source(folder / name).text
     yield Problem(text)
-    libraries = tuple(read_source(each).text for each in sorted(path.parent.glob("*.pvl")))
+    near = (sorted((folder / parent).glob("*.pvl")) for parent in Path(name).parents)
+    libraries = [read_source(path).text for path in next(filter(None, near), [])]
     yield from (Problem(text, (library,)) for library in libraries)
     if len(libraries) > 1:
-        yield Problem(text, libraries)
+        yield from (Problem(text, order) for order in islice(permutations(libraries), MAX_ORDERS))
 
 
 def _is_read(problem: Problem) -> bool:
     try:
         load_program(*sources(problem))
-    except ModelError:
-        return False
+    except ModelError as error:
+        return isinstance(error, UnsupportedError)
     return True
 
 
@@ -191,9 +195,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if not names:
         parser.error(f"there is no such .pv file in {options.folder}")
     limits, reference = Limits(options.seconds, options.megabytes), proverif(options.proverif)
+    BuiltinEngine().prove(Problem(""), limits, print)  # loads the prover once, for all runs
     rows = []
     for name in names:
-        rows.append(compare(options.folder / name, name, reference, limits, options.keep))
+        rows.append(compare(options.folder, name, reference, limits, options.keep))
         print(_line(rows[-1]), flush=True)
     text = report(rows, limits)
     print(f"\n{text}")
