@@ -1,0 +1,155 @@
+"""From a clause back to the instances of the first clauses that derive it.
+
+A clause remembers only its parents. To learn what their variables became, the step is done again
+with those variables `carried` along. The result has no tree: `replay` finds an order by itself.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from pytest_ballotsec.engines.builtin.clauses import (
+    Application,
+    Clause,
+    Condensed,
+    Resolved,
+    Stated,
+    Visit,
+    resolvent,
+)
+from pytest_ballotsec.engines.builtin.nodes import (
+    Bindings,
+    Node,
+    fresh_variables,
+    instance,
+    substitution,
+    subterms,
+    unify,
+    variables_in,
+    width,
+)
+from pytest_ballotsec.engines.builtin.signature import Signature
+from pytest_ballotsec.engines.builtin.simplification import Simplifier
+from pytest_ballotsec.language import core
+
+
+@dataclass(frozen=True, slots=True)
+class Leaf:
+    """An instance of one of the first clauses. `terms` is what its draft carries."""
+
+    origin: Visit | Application | None
+    conclusion: Node
+    terms: tuple[Node, ...]
+
+
+class Derivation:
+    """Its variables are shared by all leaves, and stand for distinct names and sessions."""
+
+    def __init__(self, signature: Signature, simplifier: Simplifier) -> None:
+        self._signature = signature
+        self._simplifier = simplifier
+        self._fresh = fresh_variables()
+        self._seen: set[tuple[Clause, tuple[Node, ...]]] = set()
+        self._needed: list[Node] = []  # the hypotheses of all leaves
+        self._leaves: list[Leaf] = []
+
+    def add(self, clause: Clause, values: Bindings | None = None) -> None:
+        """Derive the instance of a clause in which its variables have these values."""
+        pending = [(clause, self.completed(clause.mask, values or {}))]
+        while pending:
+            clause, values = pending.pop()
+            key = (clause, tuple(values[each] for each in variables_in(clause.mask)))
+            lasting = clause.conclusion.head in (self._signature.knowledge, self._signature.table)
+            if key not in self._seen or not lasting:  # a message is used up by its receiver
+                self._seen.add(key)
+                pending += self._parents(clause, values)
+
+    def completed(self, mask: int, values: Bindings) -> Bindings:
+        """The values, with a new variable for each one of the mask that has none."""
+        return {each: values.get(each) or next(self._fresh) for each in variables_in(mask)}
+
+    def readings(self) -> Iterator[list[Leaf]]:
+        """The leaves: first with each input made to take one message, if that changes anything."""
+        given = self._simplifier.given[0]
+        drafts = dict.fromkeys(given[part][1] for part in subterms(*self._needed) if part in given)
+        leaves = [*(self._leaf(draft, {}) for draft in drafts), *self._leaves]
+        if bindings := _one_message_each(leaves):
+            apply = substitution(bindings)
+            yield [
+                Leaf(leaf.origin, apply(leaf.conclusion), tuple(map(apply, leaf.terms)))
+                for leaf in leaves
+            ]
+        yield leaves
+
+    def _parents(self, clause: Clause, values: Bindings) -> list[tuple[Clause, Bindings]]:
+        origin, group = clause.origin, self._signature.group
+        if isinstance(origin, Condensed):
+            parent = origin.parent
+            merged = {
+                x: instance(origin.values.get(x, x), values) for x in variables_in(parent.mask)
+            }
+            return [(parent, merged)]
+        if isinstance(origin, Stated):
+            draft = origin.draft
+            own = variables_in(draft.mask | (draft.carried.mask if draft.carried else 0))
+            if origin.index is not None:
+                again = draft.carrying(group(*own)).unified({})
+                values = dict(zip(own, self._carried(again, origin.index, values), strict=True))
+            self._needed += [instance(fact, values) for fact in draft.hypotheses]
+            self._leaves.append(self._leaf(draft, values))
+            return []
+        assert isinstance(origin, Resolved)
+        solved, other = origin.solved, origin.other
+        apart = substitution({}, fresh_variables(width(other.mask)))
+        renamed = solved.mapped(apart)
+        first, second = variables_in(solved.mask), variables_in(other.mask)
+        found = resolvent(renamed, other, group(*map(apart, first), *second))
+        assert found is not None
+        images = self._carried(found, origin.index, values)
+        return [
+            (other, dict(zip(second, images[len(first) :], strict=True))),
+            (solved, dict(zip(first, images[: len(first)], strict=True))),
+        ]
+
+    def _carried(self, clause: Clause, index: int, values: Bindings) -> tuple[Node, ...]:
+        carried = self._simplifier.simplify(clause)[index].carried
+        assert carried is not None
+        return instance(carried, self.completed(carried.mask, values)).args
+
+    def _leaf(self, draft: Clause, values: Bindings) -> Leaf:
+        assert draft.origin is None or isinstance(draft.origin, Visit | Application)
+        carried = draft.carried or self._signature.group()
+        values = self.completed(draft.mask | carried.mask, values)
+        terms = instance(carried, values).args
+        return Leaf(draft.origin, instance(draft.conclusion, values), terms)
+
+
+def visits(leaf: Leaf) -> Iterator[tuple[Visit, tuple[Node, ...], Node | None]]:
+    """Each step of a leaf's path, with the sessions that it is in and the term that it takes."""
+    if isinstance(leaf.origin, Visit):
+        terms = iter(leaf.terms)
+        sessions: tuple[Node, ...] = ()
+        for visit in leaf.origin.path():
+            term = next(terms) if visit.takes else None
+            yield visit, sessions, term
+            if term is not None and isinstance(visit.process, core.Replicate):
+                sessions = (*sessions, term)
+
+
+def _one_message_each(leaves: Iterable[Leaf]) -> Bindings:
+    """A unifier of what one step takes in one session, as far as there is one."""
+    inputs = [
+        (visit.position, sessions, term)
+        for leaf in leaves
+        for visit, sessions, term in visits(leaf)
+        if term is not None and not isinstance(visit.process, core.Replicate)
+    ]
+    bindings: Bindings = {}
+    while True:
+        before, apply = len(bindings), substitution(dict(bindings))
+        first: dict[tuple[int, tuple[Node, ...]], Node] = {}
+        for position, sessions, term in inputs:
+            other = first.setdefault((position, tuple(map(apply, sessions))), term)
+            if other is not term and unify([(other, term)], extended := dict(bindings)):
+                bindings = extended
+        if len(bindings) == before:
+            return bindings

@@ -1,0 +1,193 @@
+"""Universally quantified disequations.
+
+The disequation `∀z. M1 ≠ N1 or ... or Mn ≠ Nn` is the term `or(≠(M1, N1), ..., ≠(Mn, Nn))`. It is
+read on normal forms, modulo the linear equations only: rewrite rules carry their own disequations,
+which keep reducible terms out.
+
+    solve     ∀z. M ≠ N  is  ∀z'. x ≠ xθ, for each unifier θ of M and N, where x is all the
+              variables that θ binds, less z. With no unifier it is true; with no x, false.
+    implies   D implies a solved `∀z. x ≠ N` if D is false once N is put for x.
+
+Losing a disequation loses precision only. Inventing one, or a false implication, is unsound.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import count
+from typing import TypeAlias
+
+from pytest_ballotsec.engines.builtin.nodes import (
+    LINEAR,
+    QUANTIFIED,
+    UNIVERSAL,
+    VARIABLE,
+    Bindings,
+    Functor,
+    Node,
+    Pairs,
+    fresh_variables,
+    instance,
+    mask_of,
+    match,
+    replace,
+    substitution,
+    subterms,
+    unify,
+    universal,
+    variables_in,
+    width,
+)
+
+LinearRules: TypeAlias = Callable[[Functor], Iterable[tuple[tuple[Node, ...], Node]]]
+"""The arguments and result of each rule of a symbol that a linear equation rewrites."""
+
+
+class Disequations:
+    """Builds and decides disequations, and remembers what it has worked out."""
+
+    def __init__(self, linear_rules: LinearRules) -> None:
+        self._linear_rules = linear_rules
+        self._differ = Functor("≠", 2)
+        self._either = Functor("or", -1)
+        self._solved: dict[Node, tuple[Node, ...] | None] = {}
+        self._implied: dict[tuple[Node, Node], bool] = {}
+
+    def make(self, pairs: Iterable[tuple[Node, Node]], quantified: int = 0) -> Node:
+        """Some pair differs, whatever the variables in the mask `quantified` are."""
+        whole = self._either(*[self._differ(left, right) for left, right in pairs])
+        own = (part for part in subterms(whole) if part.head is VARIABLE and part.mask & quantified)
+        return instance(whole, dict(zip(own, map(universal, count()), strict=False)))
+
+    def solve(self, disequation: Node) -> tuple[Node, ...] | None:
+        """Solved disequations whose conjunction is this one, or `None` if it is false."""
+        try:
+            return self._solved[disequation]
+        except KeyError:
+            solved = self._solved[disequation] = self._solve(disequation)
+            return solved
+
+    def solve_all(self, disequations: Iterable[Node]) -> tuple[Node, ...] | None:
+        """A conjunction, solved and without the parts that others imply; `None` if it is false."""
+        kept: list[Node] = []
+        for disequation in disequations:
+            solved = self.solve(disequation)
+            if solved is None:
+                return None
+            for part in solved:
+                if not kept:
+                    kept.append(part)
+                elif not any(self.implies(other, part) for other in kept):
+                    kept = [other for other in kept if not self.implies(part, other)]
+                    kept.append(part)
+        return tuple(kept)
+
+    def entail(self, known: tuple[Node, ...], disequation: Node) -> bool:
+        """Whether the solved disequations in `known` are seen to imply another."""
+        solved = self.solve(disequation)
+        if solved is None:
+            return False
+        for part in solved:
+            if part not in known and not any(self.implies(other, part) for other in known):
+                return False
+        return True
+
+    def implies(self, stronger: Node, solved: Node) -> bool:
+        if stronger is solved:
+            return True
+        if not stronger.mask & solved.mask & ~(QUANTIFIED | LINEAR):
+            return False
+        key = (stronger, solved)
+        verdict = self._implied.get(key)
+        if verdict is None:
+            verdict = self._implied[key] = _implies(stronger, solved)
+        return verdict
+
+    def forget(self) -> None:
+        """Drop what was remembered, to free its terms."""
+        self._solved.clear()
+        self._implied.clear()
+
+    def _solve(self, disequation: Node) -> tuple[Node, ...] | None:
+        own = variables_in(disequation.mask)
+        fresh = fresh_variables(width(disequation.mask))
+        opened = _open(disequation, fresh)
+        solved: list[Node] = []
+        for bindings in self._unifiers(
+            [(pair.args[0], pair.args[1]) for pair in opened.args], fresh
+        ):
+            part = self._solved_form(own, bindings)
+            if not part.args:
+                return None
+            if not any(self.implies(other, part) for other in solved):
+                solved = [*(other for other in solved if not self.implies(part, other)), part]
+        return tuple(solved)
+
+    def _solved_form(self, own: list[Node], bindings: Bindings) -> Node:
+        """Each variable that is left stands for the first of `own` that equals it."""
+        apply = substitution(bindings)
+        values = [apply(each) for each in own]
+        names: Bindings = {}
+        for each, value in zip(own, values, strict=True):
+            if value.head is VARIABLE:
+                names.setdefault(value, each)
+        pairs = [(each, instance(value, names)) for each, value in zip(own, values, strict=True)]
+        return self.make([pair for pair in pairs if pair[0] is not pair[1]], ~mask_of(own))
+
+    def _unifiers(self, pairs: Pairs, fresh: Iterator[Node]) -> Iterator[Bindings]:
+        bindings: Bindings = {}
+        deferred: Pairs = []
+        if not unify(pairs, bindings, deferred):
+            return
+        apply = substitution(bindings)
+        states = [bindings]
+        for left, right in deferred:
+            states = [
+                after
+                for before in states
+                for between, one in self._forms(apply(left), before, fresh)
+                for later, other in self._forms(apply(right), between, fresh)
+                if unify([(one, other)], after := dict(later))
+            ]
+        yield from states
+
+    def _forms(
+        self, term: Node, bindings: Bindings, fresh: Iterator[Node]
+    ) -> list[tuple[Bindings, Node]]:
+        """The forms of a term under the linear equations, each with the instance that it needs."""
+        if not term.mask & LINEAR:
+            return [(bindings, term)]
+        states: list[tuple[Bindings, tuple[Node, ...]]] = [(bindings, ())]
+        for part in term.args:
+            states = [
+                (after, (*args, form))
+                for before, args in states
+                for after, form in self._forms(part, before, fresh)
+            ]
+        if not term.head.flags & LINEAR:
+            return [(after, term.head(*args)) for after, args in states]
+        forms = []
+        for before, args in states:
+            for patterns, result in self._linear_rules(term.head):
+                rename = substitution({}, fresh)
+                if unify(
+                    list(zip(args, map(rename, patterns), strict=True)), after := dict(before)
+                ):
+                    forms.append((after, rename(result)))
+        return forms
+
+
+def _open(disequation: Node, fresh: Iterator[Node]) -> Node:
+    """The disequation with fresh variables for its universal ones."""
+    if not disequation.mask & QUANTIFIED:
+        return disequation
+    bound = (part for part in subterms(disequation) if part.head is UNIVERSAL)
+    return replace(disequation, {part: next(fresh) for part in bound})
+
+
+def _implies(stronger: Node, solved: Node) -> bool:
+    values = {pair.args[0]: pair.args[1] for pair in solved.args}
+    mask = stronger.mask | solved.mask
+    fixed = {each: each for each in variables_in(mask)}
+    for pair in _open(stronger, fresh_variables(width(mask))).args:
+        if not match(instance(pair.args[1], values), instance(pair.args[0], values), fixed):
+            return False
+    return True

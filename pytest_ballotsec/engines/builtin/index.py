@@ -1,0 +1,136 @@
+"""Indexes that find the few clauses worth unifying with, or trying for subsumption.
+
+A *feature* of a fact is a symbol at a position, given by the symbols above it. An instance has all
+the features of the fact, and two facts that unify never have different symbols at one position.
+Sets of features, and of clauses, are the bits of an integer.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from pytest_ballotsec.engines.builtin.clauses import Clause
+from pytest_ballotsec.engines.builtin.nodes import VARIABLE, Functor, Node
+
+MAX_DEPTH = 6  # deeper symbols seldom tell clauses apart, and cost time to list
+
+CONCLUSION, HYPOTHESIS = 0, 1
+
+
+def bits(mask: int) -> Iterator[int]:
+    while mask:
+        lowest = mask & -mask
+        yield lowest.bit_length() - 1
+        mask ^= lowest
+
+
+class Features:
+    """Numbers features as they turn up, so that the higher ones tend to be the rarer."""
+
+    def __init__(self) -> None:
+        self.position: list[int] = []  # of each feature
+        self._first_below: list[int] = []  # the position of each feature's first argument
+        self._numbers: list[dict[Functor, int]] = [{}, {}]  # the features at each position
+        self._masks: list[dict[Node, int]] = [{}, {}]  # those of the terms seen at each position
+
+    def of(self, node: Node, position: int, depth: int = MAX_DEPTH) -> int:
+        mask = self._masks[position].get(node)
+        if mask is None:
+            feature = self._numbers[position].get(node.head)
+            if feature is None:
+                feature = self._add(node, position)
+            mask = 1 << feature
+            if depth:
+                below = self._first_below[feature]
+                for part in node.args:
+                    if part.head is not VARIABLE:
+                        mask |= self.of(part, below, depth - 1)
+                    below += 1
+            self._masks[position][node] = mask
+        return mask
+
+    def of_clause(self, clause: Clause) -> int:
+        mask = self.of(clause.conclusion, CONCLUSION)
+        for fact in clause.hypotheses:
+            mask |= self.of(fact, HYPOTHESIS)
+        return mask
+
+    def forget(self) -> None:
+        """Drop what was remembered, to free its terms."""
+        for masks in self._masks:
+            masks.clear()
+
+    def _add(self, node: Node, position: int) -> int:
+        feature = self._numbers[position][node.head] = len(self.position)
+        self.position.append(position)
+        self._first_below.append(len(self._numbers))
+        for _ in node.args:
+            self._numbers.append({})
+            self._masks.append({})
+        return feature
+
+
+class UnificationIndex:
+    """Clauses, each filed under one of its facts."""
+
+    def __init__(self, features: Features) -> None:
+        self._features = features
+        self._clauses: list[Clause] = []
+        self._numbers: dict[Clause, int] = {}
+        self._present = 0
+        self._having: dict[int, int] = defaultdict(int)  # by feature
+        self._rigid: dict[int, int] = defaultdict(int)  # by position: with any symbol there
+
+    def add(self, fact: Node, clause: Clause) -> None:
+        self._numbers[clause] = len(self._clauses)
+        bit = 1 << len(self._clauses)
+        self._clauses.append(clause)
+        self._present |= bit
+        for feature in bits(self._features.of(fact, CONCLUSION)):
+            self._having[feature] |= bit
+            self._rigid[self._features.position[feature]] |= bit
+
+    def discard(self, clause: Clause) -> None:
+        if clause in self._numbers:
+            self._present ^= 1 << self._numbers.pop(clause)
+
+    def candidates(self, fact: Node) -> list[Clause]:
+        """At least the clauses whose fact unifies with this one, oldest first."""
+        return [self._clauses[number] for number in bits(self.mask(fact))]
+
+    def mask(self, fact: Node) -> int:
+        excluded = 0
+        position = self._features.position
+        for feature in bits(self._features.of(fact, CONCLUSION)):
+            excluded |= self._rigid[position[feature]] ^ self._having[feature]
+        return self._present & ~excluded
+
+
+class SubsumptionIndex:
+    """Clauses, by their `features`."""
+
+    def __init__(self) -> None:
+        self._by_rarest: dict[int, list[Clause]] = defaultdict(list)
+        self._rarest = 0
+        self._having: dict[int, list[Clause]] = defaultdict(list)
+
+    def add(self, clause: Clause) -> None:
+        features = list(bits(clause.features))
+        rarest = min(reversed(features), key=lambda feature: len(self._having[feature]))
+        self._by_rarest[rarest].append(clause)
+        self._rarest |= 1 << rarest
+        for feature in features:
+            self._having[feature].append(clause)
+
+    def more_general(self, clause: Clause) -> Iterator[Clause]:
+        """At least the living clauses that subsume this one."""
+        absent = ~clause.features
+        for feature in bits(clause.features & self._rarest):
+            for other in self._by_rarest[feature]:
+                if not other.features & absent and other.alive:
+                    yield other
+
+    def more_specific(self, clause: Clause) -> list[Clause]:
+        """At least the living clauses that this one subsumes."""
+        wanted = clause.features
+        fewest = min((self._having[feature] for feature in bits(wanted)), key=len)
+        return [other for other in fewest if other.features & wanted == wanted and other.alive]

@@ -1,0 +1,212 @@
+"""Looks for a run that follows a derivation.
+
+The clauses forget order, and that a step can be taken only once. So the derivation is just a guide:
+its paths say which threads to drive and what to send them, and its applications what to compute.
+Each phase is run until nothing moves. The caller judges the run, as it stands after each step.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from pytest_ballotsec.engines.builtin.clauses import Application
+from pytest_ballotsec.engines.builtin.derivation import Leaf, visits
+from pytest_ballotsec.engines.builtin.execution import Key, Run
+from pytest_ballotsec.engines.builtin.nodes import VARIABLE, Functor, Node
+from pytest_ballotsec.engines.builtin.translation import OTHERWISE, THEN
+from pytest_ballotsec.language import core
+from pytest_ballotsec.language.recipes import OWN, Recipe, own_name
+from pytest_ballotsec.language.semantics import Act, Offer, Thread
+from pytest_ballotsec.language.terms import FAIL, Term
+from pytest_ballotsec.language.theory import Theory
+
+
+class Grounding:
+    """The concrete terms that those of a derivation stand for. Variables are attacker's names."""
+
+    def __init__(self, theory: Theory, sessions: Mapping[Functor, int]) -> None:
+        self._theory = theory
+        self._sessions = sessions
+        self._done: dict[Node, Term] = {}
+        self._own = 0
+
+    def __call__(self, node: Node) -> Term:
+        if node not in self._done:
+            self._done[node] = self._ground(node)
+        return self._done[node]
+
+    def label(self, session: Node) -> str:
+        """The label of a session. It lacks the mark by which the attacker would own its names."""
+        label: str = self(session)[0]
+        return label.removeprefix(OWN)
+
+    def _ground(self, node: Node) -> Term:
+        if node.head is VARIABLE or node.head.name == OWN:
+            self._own += 1
+            return own_name(str(self._own))
+        if node.head in self._sessions:  # as `semantics.fresh_name` spells it
+            labels = map(self.label, node.args[: self._sessions[node.head]])
+            return (".".join((node.head.name, *labels)),)
+        value = self._theory.apply(node.head.name, [self(part) for part in node.args])
+        assert value is not None
+        return value
+
+
+@dataclass(frozen=True, slots=True)
+class _Stop:
+    key: Key
+    takes: Term | None = None  # the left message or row, or the label of a session
+
+
+class Replay:
+    def __init__(
+        self, run: Run, leaves: Sequence[Leaf], ground: Grounding, *, passive: bool
+    ) -> None:
+        self._run = run
+        self._passive = passive
+        self._paths: list[list[_Stop]] = []  # what is left of each, last step first
+        self._calls: list[tuple[str, list[Term | None]]] = []
+        self._spare = 0
+        for leaf in leaves:
+            if isinstance(leaf.origin, Application):
+                values = (ground(fact.args[0]) for fact in leaf.terms)
+                arguments = [None if fails else next(values) for fails in leaf.origin.fails]
+                self._calls.append((leaf.origin.symbol, arguments))
+            path = []
+            for visit, sessions, term in visits(leaf):
+                key = (visit.position, tuple(map(ground.label, sessions)))
+                if term is None:
+                    path.append(_Stop(key))
+                elif isinstance(visit.process, core.Replicate):
+                    path.append(_Stop(key, (ground.label(term),)))
+                else:
+                    path.append(_Stop(key, ground(term.args[0])))
+            self._paths.append(path[::-1])
+        self._planned = {stop.key for path in self._paths for stop in path if stop.takes}
+
+    def steps(self, phases: Sequence[int]) -> Iterator[None]:
+        """Pause at the start of each phase, and after each step."""
+        for phase in phases:
+            if phase:
+                self._run.enter(phase)
+            yield
+            while self._compute() or self._step() or self._give_way():
+                yield
+            self._run.memory.compare_all()
+
+    def _compute(self) -> bool:
+        memory, waiting = self._run.memory, []
+        for symbol, arguments in self._calls:
+            recipes = [FAIL if value is None else memory.recipe(value) for value in arguments]
+            if None in recipes:
+                waiting.append((symbol, arguments))
+            else:
+                memory.learn((symbol, *recipes))
+        before, self._calls = self._calls, waiting
+        return len(waiting) < len(before)
+
+    def _fronts(self) -> Iterator[tuple[list[_Stop], Offer]]:
+        """The paths whose next step is at rest in this phase. Silent steps are taken on the way."""
+        run = self._run
+        for path in self._paths:
+            while path:
+                key = path[-1].key
+                if key in run.done:
+                    path.pop()
+                elif key not in run.threads or run.threads[key][0].phase > run.phase:
+                    break
+                elif offers := run.settle(key):
+                    if offers[0].act is not Act.COPY:
+                        if offers[0].thread.phase == run.phase:
+                            yield path, offers[0]
+                        break
+                    label = path.pop().takes
+                    assert label is not None
+                    run.copy(key, label[0])
+
+    def _step(self) -> bool:
+        run, done = self._run, len(self._run.done)
+        senders, receivers = [], []
+        for path, offer in self._fronts():
+            stop = path[-1]
+            if offer.act is Act.EVENT:
+                run.record(stop.key)
+                return True
+            if offer.act is Act.GET and self._get(stop):
+                return True
+            if offer.act is Act.SEND:
+                if not self._passive and run.channel_recipe(stop.key) is not None:
+                    run.output(stop.key)
+                    return True
+                senders.append((stop.key, offer.value))
+            elif offer.act is Act.RECEIVE:
+                if (message := self._message(stop)) is not None:
+                    run.input(stop.key, message)
+                    return True
+                receivers.append(stop)
+        for sender, value in senders:
+            for stop in receivers:
+                if run.meet(sender, stop.key) and stop.takes == value:
+                    run.communicate(sender, stop.key, overheard=self._passive)
+                    return True
+        return len(run.done) > done
+
+    def _message(self, stop: _Stop) -> Recipe | None:
+        if self._run.channel_recipe(stop.key) is None or stop.takes is None or self._passive:
+            return None
+        return self._run.memory.recipe(stop.takes)
+
+    def _get(self, stop: _Stop) -> bool:
+        if stop.takes is None:
+            return self._run.get(stop.key, None)
+        rows = [row for row in self._run.rows if row[0][1:] == stop.takes[1:]]
+        return any(self._run.get(stop.key, row) for row in rows)
+
+    def _give_way(self) -> bool:
+        """Steps that are put off, since they might spoil a `get`, or use up a message."""
+        run = self._run
+        fronts = list(self._fronts())
+        for path, offer in fronts:
+            if offer.act is Act.INSERT:
+                run.record(path[-1].key)
+                return True
+        senders = [(path, offer) for path, offer in fronts if offer.act is Act.SEND]
+        for path, offer in sorted(senders, key=lambda sender: len(sender[0]) == 1):
+            key = path[-1].key
+            if run.channel_recipe(key) is not None:
+                run.output(key)
+                return True
+            if (spare := self._spare_receiver(offer)) is not None:
+                self._paths.append(spare[::-1])
+                self._planned.add(spare[-1].key)
+                return True
+        return False
+
+    def _spare_receiver(self, output: Offer) -> list[_Stop] | None:
+        """A path to an input that no other path needs, to take an output that is in the way."""
+        run, semantics = self._run, self._run.semantics[0]
+        self._spare += 1
+        label = f"spare{self._spare}"
+        pending: list[tuple[Key, Thread, list[_Stop]]]
+        pending = [(key, threads[0], []) for key, threads in run.threads.items()]
+        while pending:
+            key, thread, path = pending.pop()
+            outcome = semantics.step(thread)
+            if thread.phase > run.phase or (
+                key in self._planned and isinstance(thread.process, core.Input)
+            ):
+                continue
+            if not isinstance(outcome, Offer):
+                for index, after in enumerate(outcome):
+                    takes_else = after.process is getattr(thread.process, "otherwise", None)
+                    position = run.positions.after(key[0], OTHERWISE if takes_else else index)
+                    pending.append(((position, key[1]), after, [*path, _Stop(key)]))
+            elif outcome.act is Act.COPY:
+                started = (run.positions.after(key[0], THEN), (*key[1], label))
+                stop = _Stop(key, (label,))
+                pending.append((started, semantics.copy(outcome, label), [*path, stop]))
+            elif outcome.act is Act.RECEIVE and (outcome.channel, thread.phase) == (
+                output.channel,
+                run.phase,
+            ):
+                return [*path, _Stop(key, output.value)]
+        return None

@@ -1,0 +1,147 @@
+"""Saturation by resolution with free selection, as a given-clause loop.
+
+A waiting clause is taken, lightest first. It is dropped if a kept clause subsumes it. Otherwise it
+replaces those that it subsumes, and is resolved with its partners: a solved clause with those whose
+selected hypothesis it gives, and the reverse. When nothing waits, every fact that the first clauses
+derive is derived by the solved ones alone.
+
+Solved clauses that conclude a goal are not kept, but handed to the caller, which has the last word.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from heapq import heappop, heappush
+
+from pytest_ballotsec.engines.builtin.clauses import Clause, Resolved, Stated, resolvent
+from pytest_ballotsec.engines.builtin.index import Features, SubsumptionIndex, UnificationIndex
+from pytest_ballotsec.engines.builtin.nodes import (
+    Functor,
+    fresh_variables,
+    substitution,
+    width,
+)
+from pytest_ballotsec.engines.builtin.selection import Preference, Selector
+from pytest_ballotsec.engines.builtin.signature import Predicate, Role, Signature
+from pytest_ballotsec.engines.builtin.simplification import Simplifier
+from pytest_ballotsec.engines.builtin.subsumption import condense, subsumes
+
+_BANK = 32  # a solved clause is renamed apart once for each multiple of this that its partners use
+
+
+class Saturation:
+    def __init__(
+        self, signature: Signature, simplifier: Simplifier, preferences: Sequence[Preference] = ()
+    ) -> None:
+        self.taken = 0  # how many clauses have left the queue
+        self.kept = 0
+        self._disequations = signature.disequations
+        self._simplifier = simplifier
+        self._features = Features()
+        self._solved = UnificationIndex(self._features)
+        self._unsolved = UnificationIndex(self._features)
+        self._all = SubsumptionIndex()
+        self._selector = Selector(preferences, lambda fact: self._solved.mask(fact).bit_count())
+        self._queue: list[tuple[int, int, Clause]] = []
+        self._serial = 0
+        self._axioms: set[Clause] = set()
+        self._closed: set[Functor] = set()
+        self._apart: dict[tuple[Clause, int], Clause] = {}
+
+    @property
+    def waiting(self) -> int:
+        return len(self._queue)
+
+    def add_axiom(self, draft: Clause) -> None:
+        """Keep a clause as it is, with the selection that it has. Nothing will replace it."""
+        clause = draft.carrying(None)
+        clause.origin, clause.selected = Stated(draft, None), draft.selected
+        clause.features = self._features.of_clause(clause)
+        self._axioms.add(clause)
+        self._all.add(clause)
+        self._resolve(clause)
+
+    def add(self, draft: Clause) -> None:
+        for index, clause in enumerate(self._simplifier.simplify(draft.carrying(None).unified({}))):
+            clause.origin = Stated(draft, index)
+            self._push(clause)
+
+    def run(self, tick: Callable[[], bool]) -> Iterator[Clause]:
+        """Saturate, while `tick` says to go on, and give each solved clause that concludes a goal.
+
+        The caller may `keep` it, `force` it, or leave it, which gives up the proof of that goal.
+        """
+        while self._queue and tick():
+            clause = heappop(self._queue)[2]
+            self.taken += 1
+            if clause.conclusion.head in self._closed or self._is_subsumed(clause):
+                continue
+            smaller = condense(clause, self._disequations)
+            if smaller is not clause and self._is_subsumed(clause := smaller):
+                continue
+            clause.selected = self._selector.select(clause)
+            head = clause.conclusion.head
+            if clause.selected is None and isinstance(head, Predicate) and head.role is Role.GOAL:
+                yield clause
+            else:
+                self.keep(clause)
+                self._resolve(clause)
+
+    def keep(self, clause: Clause) -> None:
+        """Let a clause subsume others."""
+        for other in self._all.more_specific(clause):
+            if other not in self._axioms and subsumes(clause, other, self._disequations):
+                other.alive = False
+                self._solved.discard(other)
+                self._unsolved.discard(other)
+        self._all.add(clause)
+        self.kept += 1
+
+    def force(self, clause: Clause) -> bool:
+        """Resolve on a hypothesis of a goal's clause after all, if it has one."""
+        clause.selected = self._selector.force(clause)
+        if clause.selected is None:
+            return False
+        clause.forced += 1
+        self.keep(clause)
+        self._resolve(clause)
+        return True
+
+    def close(self, goal: Functor) -> None:
+        """Spend no more on a goal."""
+        self._closed.add(goal)
+
+    def _is_subsumed(self, clause: Clause) -> bool:
+        clause.features = self._features.of_clause(clause)
+        for other in self._all.more_general(clause):
+            if subsumes(other, clause, self._disequations):
+                return True
+        return False
+
+    def _resolve(self, clause: Clause) -> None:
+        if clause.selected is None:
+            self._solved.add(clause.conclusion, clause)
+            for other in self._unsolved.candidates(clause.conclusion):
+                if other.conclusion.head not in self._closed:
+                    self._step(clause, other)
+        else:
+            self._unsolved.add(clause.selected, clause)
+            for solved in self._solved.candidates(clause.selected):
+                self._step(solved, clause)
+
+    def _step(self, solved: Clause, other: Clause) -> None:
+        start = (width(other.mask) // _BANK + 1) * _BANK
+        renamed = self._apart.get((solved, start))
+        if renamed is None:
+            renamed = solved.mapped(substitution({}, fresh_variables(start)))
+            self._apart[solved, start] = renamed
+        found = resolvent(renamed, other)
+        if found is not None:
+            for index, clause in enumerate(self._simplifier.simplify(found)):
+                clause.origin, clause.forced = Resolved(solved, other, index), other.forced
+                self._push(clause)
+
+    def _push(self, clause: Clause) -> None:
+        self._serial += 1
+        weight = clause.conclusion.size
+        for fact in clause.hypotheses:
+            weight += fact.size
+        heappush(self._queue, (weight, self._serial, clause))

@@ -1,0 +1,87 @@
+"""Which hypothesis of a clause to resolve on.
+
+Any choice is sound; a good one makes saturation end. A clause with nothing selected is *solved*.
+
+- attacker(x) is never selected, for it unifies with all knowledge; nor is an assumed fact.
+- A hypothesis of which the conclusion is a larger instance is *looping*: resolving on it would feed
+  the clause its own results for ever. It is not selected, and is then avoided everywhere.
+- So are the facts of `nounif`. Those of `select` are preferred.
+- Of the rest, the one that the fewest solved clauses can give is taken, so dead ends show at once.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from pytest_ballotsec.engines.builtin.clauses import Clause
+from pytest_ballotsec.engines.builtin.nodes import VARIABLE, Bindings, Node, match
+from pytest_ballotsec.engines.builtin.signature import Predicate, Role
+from pytest_ballotsec.engines.builtin.simplification import is_open
+
+
+@dataclass(frozen=True, slots=True)
+class Preference:
+    """A weight for the facts that fit a pattern. A negative one means: avoid them."""
+
+    pattern: Node
+    starred: int  # the mask of the variables that match any term; the others match variables
+    weight: int
+
+    def fits(self, fact: Node) -> bool:
+        values: Bindings = {}
+        return match(self.pattern, fact, values) and all(
+            value.head is VARIABLE or each.mask & self.starred for each, value in values.items()
+        )
+
+
+_LOOPING = -1
+
+
+class Selector:
+    def __init__(self, preferences: Sequence[Preference], sources: Callable[[Node], int]) -> None:
+        """`sources` tells how many solved clauses might give a fact."""
+        self._preferences = list(preferences)
+        self._sources = sources
+
+    def select(self, clause: Clause) -> Node | None:
+        best, best_rank = None, (0, 0, 0)
+        looping = []
+        for fact in selectable(clause):
+            weight = self._weight(fact)
+            if weight < 0:
+                continue
+            if not weight and _loops(fact, clause.conclusion):
+                looping.append(fact)
+                continue
+            rank = (weight, -self._sources(fact), fact.size)
+            if best is None or rank > best_rank:
+                best, best_rank = fact, rank
+        if best is None:
+            self._preferences += [Preference(fact, 0, _LOOPING) for fact in looping]
+        return best
+
+    def force(self, clause: Clause) -> Node | None:
+        """A hypothesis for a clause that must not stay solved, even if it is one to avoid."""
+        facts = selectable(clause)
+        if facts:
+            return max(facts, key=lambda fact: (self._weight(fact), -self._sources(fact)))
+        return None
+
+    def _weight(self, fact: Node) -> int:
+        for preference in self._preferences:
+            if preference.fits(fact):
+                return preference.weight
+        return 0
+
+
+def selectable(clause: Clause) -> list[Node]:
+    found = []
+    for fact in clause.hypotheses:
+        assert isinstance(fact.head, Predicate)
+        role = fact.head.role
+        if role is Role.DERIVED or (role is Role.KNOWLEDGE and not is_open(fact)):
+            found.append(fact)
+    return found
+
+
+def _loops(fact: Node, conclusion: Node) -> bool:
+    return conclusion.size > fact.size and match(fact, conclusion, {})

@@ -1,0 +1,120 @@
+"""What the engine covers. All else is refused, so that nothing is proved by overlooking it."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from pytest_ballotsec.language import core, walk
+from pytest_ballotsec.language.errors import Position, UnsupportedError
+
+_ARITHMETIC = {core.IS_NAT, core.LESS, core.AT_MOST}
+_OPERATORS = {core.EQUAL, core.DIFFERENT, core.AND, core.OR, core.NOT, core.PREDECESSOR}
+
+# The settings that change what a model means, with the values that are implemented. The others
+# steer ProVerif's search or its output.
+_IMPLEMENTED = {
+    "attacker": ("active", "passive"),
+    "ignoreTypes": ("true", "all"),
+    "keyCompromise": ("none",),
+    "privateCommOnPublicTerms": ("true",),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Options:
+    passive: bool  # the attacker only listens
+    precise: bool  # every input is `[precise]`
+    strict: bool  # diff-equivalence itself is asked for, so different branches refute it
+    replay: bool  # traces are wanted
+
+
+def check_program(program: core.Program) -> Options:
+    """Raise `UnsupportedError` for what stands in the way of every query."""
+    for unread in program.unread:
+        raise UnsupportedError(
+            f"{unread.description} is not implemented in the built-in engine", unread.at
+        )
+    settings = {setting.name: setting for setting in program.settings}
+    for name, setting in settings.items():
+        if setting.value not in _IMPLEMENTED.get(name, (setting.value,)):
+            raise UnsupportedError(
+                f"`set {name} = {setting.value}` is not implemented in the built-in engine",
+                setting.at,
+            )
+    if program.second is not None:
+        raise UnsupportedError(
+            "`equivalence` of two processes is not implemented in the built-in engine",
+            program.process.at,
+        )
+    for step in walk.steps(program.process):
+        if isinstance(step, core.Sync):
+            raise UnsupportedError("`sync` is not implemented in the built-in engine", step.at)
+        if walk.symbols(walk.operands(step)) & _ARITHMETIC:
+            raise UnsupportedError(
+                "comparisons of numbers are not implemented in the built-in engine", step.at
+            )
+    for hint in program.hints:
+        if hint.keyword == "not":
+            _check_terms(program, hint.fact.arguments, hint.created, hint.at)
+    values = {name: setting.value for name, setting in settings.items()}
+    return Options(
+        passive=values.get("attacker") == "passive",
+        precise=values.get("preciseActions", "false") != "false",
+        strict=values.get("simplifyProcess") == "false",
+        replay=values.get("reconstructTrace") not in ("false", "0"),
+    )
+
+
+def check_query(program: core.Program, query: core.Query) -> None:
+    """Raise `UnsupportedError` for what stands in the way of this query."""
+    if isinstance(query, core.Unread):
+        raise UnsupportedError(
+            f"{query.description} is not implemented in the built-in engine", query.at
+        )
+    if isinstance(query, core.Secrecy):
+        return
+    premises = [argument for fact in query.premises for argument in fact.arguments]
+    _check_terms(program, premises, query.created, query.at)
+    if not {created.variable for created in query.created} <= set(walk.free_variables(premises)):
+        raise UnsupportedError(
+            "`new` after `==>` is not implemented in the built-in engine", query.at
+        )
+    for part in leaves(query.conclusion):
+        if isinstance(part, core.Comparison):
+            if part.operator in _ARITHMETIC:
+                raise UnsupportedError(
+                    "comparisons of numbers are not implemented in the built-in engine", query.at
+                )
+            _check_terms(program, (part.left, part.right), (), query.at)
+        elif part.predicate.endswith("event"):
+            _check_terms(program, part.arguments, (), query.at)
+        else:
+            raise UnsupportedError(
+                f"`{part.predicate}` after `==>` is not implemented in the built-in engine",
+                query.at,
+            )
+
+
+def leaves(formula: core.Formula) -> Iterator[core.Fact | core.Comparison]:
+    if isinstance(formula, core.All | core.Either):
+        for part in formula.parts:
+            yield from leaves(part)
+    else:
+        yield formula
+
+
+def _check_terms(
+    program: core.Program,
+    terms: Iterable[core.Expr],
+    created: Iterable[core.Created],
+    at: Position,
+) -> None:
+    if any(name.bindings for name in created):
+        raise UnsupportedError("`new n[x = M]` is not implemented in the built-in engine", at)
+    for part in walk.parts(terms):
+        if isinstance(part, core.Var | core.Choice):
+            continue
+        if isinstance(part, core.App) and part.symbol not in _ARITHMETIC | _OPERATORS:
+            symbol = program.symbols.get(part.symbol)
+            if symbol is None or symbol.kind is not core.Kind.DESTRUCTOR:
+                continue
+        raise UnsupportedError("a term that can fail is not implemented in the built-in engine", at)

@@ -1,0 +1,342 @@
+"""The clauses of a process.
+
+Each path through the process is evaluated symbolically, and gathers hypotheses H: a fact for each
+input and `get`, `begun` for each event that a query asks for, and the disequations of its tests.
+
+    out(C, M)     H → message_p(C, M), or H → attacker(M)@p if the attacker always has C
+    insert t(M)   H → table(t(M))@p
+    event e(M)    H → event(e(M), o), if a query starts from e. The occurrence o has the sessions
+    in(C, x)      H → input_p(C), in a biprocess
+    new n         n becomes `n(sessions, inputs)`, so that two sessions never share a name
+    get .. else   the `else` gets no hypothesis: it may always run
+
+In a biprocess every step is evaluated on both sides. Where they part, H → bad.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias, TypeVar
+
+from pytest_ballotsec.engines.builtin.clauses import Clause, Visit, merged
+from pytest_ballotsec.engines.builtin.nodes import LINEAR, REDUCIBLE, Functor, Node, mask_of
+from pytest_ballotsec.engines.builtin.signature import Signature
+from pytest_ballotsec.engines.builtin.symbolic import (
+    Environment,
+    Evaluator,
+    Matched,
+    State,
+)
+from pytest_ballotsec.language import core
+from pytest_ballotsec.language.walk import pattern_variables
+
+T = TypeVar("T")
+_Step: TypeAlias = Callable[[int, Evaluator, Environment, State], Sequence[tuple[State, T | None]]]
+
+THEN, OTHERWISE = 0, 1
+
+
+@dataclass(frozen=True)
+class Interest:
+    """What the queries need to know of a run, and how the settings shape it."""
+
+    premises: frozenset[str] = frozenset()  # events
+    conclusions: frozenset[str] = frozenset()
+    injective: frozenset[str] = frozenset()  # events whose executions must be told apart
+    binders: frozenset[core.Var] = frozenset()  # each binding of these counts as an event
+    passive: bool = False
+    precise: bool = False
+
+
+def binding_event(binder: core.Var) -> str:
+    """The event that a variable is bound. A query on one variable is on all of that name."""
+    return f"#{binder.name}"
+
+
+def occurrence(position: int) -> str:
+    return f"#at{position}"
+
+
+class Positions:
+    """Numbers for the places in a process. The whole process is at 0."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[tuple[int, int], int] = {}
+
+    def after(self, position: int, branch: int) -> int:
+        return self._numbers.setdefault((position, branch), len(self._numbers) + 1)
+
+
+@dataclass(frozen=True, slots=True)
+class _Path:
+    process: core.Process
+    envs: tuple[Environment, ...]
+    state: State = field(default_factory=State.initial)
+    position: int = 0
+    visit: Visit | None = None
+    phase: int = 0
+    hypotheses: tuple[tuple[Node, int], ...] = ()
+    sessions: tuple[Node, ...] = ()
+    inputs: tuple[Node, ...] = ()
+    taken: tuple[Node, ...] = ()  # the terms of the visits
+    answers: bool = False  # it has passed an event that must answer for one premise at most
+
+
+class Translation:
+    def __init__(self, process: core.Process, signature: Signature, interest: Interest) -> None:
+        self.drafts: list[Clause] = []
+        self.positions = Positions()
+        self.names: dict[core.Var, Functor] = {}
+        self.sessions: dict[Functor, int] = {}  # how many arguments of each name are sessions
+        self.message_phases: set[int] = set()
+        self._signature = signature
+        self._interest = interest
+        self._evaluators = [Evaluator(signature, side) for side in range(signature.sides)]
+        pending = [_Path(process, ({},) * signature.sides)]
+        while pending:
+            path = pending.pop()
+            if not mask_of(path.state.resolve(fact) for fact, _ in path.hypotheses) & REDUCIBLE:
+                visit = Visit(path.position, path.process, path.visit)
+                pending += list(self._step(replace(path, visit=visit)))[::-1]
+
+    def _step(self, path: _Path) -> Iterator[_Path]:
+        match process := path.process:
+            case core.Parallel():
+                for index, branch in enumerate(process.branches):
+                    yield self._go(path, branch, index)
+            case core.Replicate():
+                state, (session,) = path.state.fresh(1)
+                path = replace(path, state=state, sessions=(*path.sessions, session))
+                yield self._go(_taking(path, session), process.then)
+            case core.Phase():
+                if process.number >= path.phase:
+                    yield self._go(replace(path, phase=process.number), process.then)
+            case core.New():
+                yield self._new(path, process)
+            case core.Let():
+                yield from self._let(path, process)
+            case core.If():
+                yield from self._if(path, process)
+            case core.Call():
+                yield from self._call(path, process)
+            case core.Input():
+                yield from self._input(path, process)
+            case core.Output():
+                yield from self._output(path, process)
+            case core.Event():
+                yield from self._event(path, process)
+            case core.Insert():
+                for after, rows in self._values(path, process.arguments):
+                    table = self._signature.functor(
+                        table_symbol(process.table), len(process.arguments)
+                    )
+                    self._state(after, self._signature.table(*[table(*row) for row in rows]))
+                    yield self._go(after, process.then)
+            case core.Get():
+                yield from self._get(path, process)
+            case _:
+                assert isinstance(process, core.Nil), "`support` refuses the rest"
+
+    def _go(self, path: _Path, process: core.Process, branch: int = THEN) -> _Path:
+        return replace(path, process=process, position=self.positions.after(path.position, branch))
+
+    def _state(self, path: _Path, conclusion: Node) -> None:
+        resolve = path.state.resolve
+        self.drafts.append(
+            Clause(
+                merged((resolve(fact), level) for fact, level in path.hypotheses),
+                resolve(conclusion),
+                self._signature.last_phase if conclusion is self._signature.bad else path.phase,
+                path.state.constraints,
+                resolve(self._signature.group(*path.taken)),
+                path.visit,
+            )
+        )
+
+    def _agreeing(self, path: _Path, step: _Step[T]) -> Iterator[tuple[_Path, list[T] | None]]:
+        """The cases in which a step succeeds on all sides, or on none. The others are `bad`."""
+        cases: list[tuple[State, list[T | None]]] = [(path.state, [])]
+        for side, (evaluator, env) in enumerate(zip(self._evaluators, path.envs, strict=True)):
+            cases = [
+                (after, [*results, result])
+                for before, results in cases
+                for after, result in step(side, evaluator, env, before)
+            ]
+        for state, results in cases:
+            after = replace(path, state=state)
+            successes = [result for result in results if result is not None]
+            if 0 < len(successes) < len(results):
+                self._state(after, self._signature.bad)
+            else:
+                yield after, successes or None
+
+    def _values(
+        self, path: _Path, exprs: Sequence[core.Expr]
+    ) -> Iterator[tuple[_Path, list[tuple[Node, ...]]]]:
+        cases = self._agreeing(
+            path, lambda _, side, env, state: side.evaluate_all(exprs, env, state)
+        )
+        return ((after, values) for after, values in cases if values is not None)
+
+    def _bound(
+        self, path: _Path, envs: Sequence[Environment], binders: Sequence[core.Var]
+    ) -> _Path:
+        for binder in binders:
+            if binder in self._interest.binders:
+                event = self._signature.functor(event_symbol(binding_event(binder)), 1)(
+                    envs[0][binder]
+                )
+                self._state(path, self._signature.event(event, self._signature.group()))
+        return replace(path, envs=tuple(envs))
+
+    def _new(self, path: _Path, process: core.New) -> _Path:
+        binder, arguments = process.name, (*path.sessions, *path.inputs)
+        functor = self._signature.functor(f"{binder.name}#{binder.number}", len(arguments))
+        self.names[binder] = functor
+        self.sessions[functor] = len(path.sessions)
+        envs = [{**env, binder: functor(*arguments)} for env in path.envs]
+        return self._go(self._bound(path, envs, [binder]), process.then)
+
+    def _let(self, path: _Path, process: core.Let) -> Iterator[_Path]:
+        for after, envs in self._agreeing(
+            path, lambda _, side, env, state: side.bind(process.pattern, process.value, env, state)
+        ):
+            if envs is None:
+                yield self._go(after, process.otherwise, OTHERWISE)
+            else:
+                after = self._bound(after, envs, pattern_variables(process.pattern))
+                yield self._go(after, process.then)
+
+    def _if(self, path: _Path, process: core.If) -> Iterator[_Path]:
+        stops = isinstance(process.otherwise, core.Nil)  # then failure and `false` are alike
+
+        def test(
+            _: int, side: Evaluator, env: Environment, state: State
+        ) -> list[tuple[State, bool | None]]:
+            cases = side.test(process.test, env, state)
+            return [(after, holds or None) for after, holds in cases] if stops else cases
+
+        for after, outcomes in self._agreeing(path, test):
+            if outcomes is None:
+                continue
+            if all(outcomes):
+                yield self._go(after, process.then)
+            elif any(outcomes):
+                self._state(after, self._signature.bad)
+            else:
+                yield self._go(after, process.otherwise, OTHERWISE)
+
+    def _call(self, path: _Path, process: core.Call) -> Iterator[_Path]:
+        for after, sides in self._values(path, process.arguments):
+            envs = [
+                {**env, **dict(zip(process.parameters, values, strict=True))}
+                for env, values in zip(after.envs, sides, strict=True)
+            ]
+            yield self._go(self._bound(after, envs, process.parameters), process.then)
+
+    def _is_public(self, path: _Path, channels: list[Node]) -> bool:
+        left, right = path.state.resolve(channels[0]), path.state.resolve(channels[-1])
+        return left is right and not left.mask & ~LINEAR and not self._interest.passive
+
+    def _message(self, path: _Path, channels: list[Node], messages: list[Node]) -> Node:
+        if self._is_public(path, channels):
+            return self._signature.knowledge(*messages)
+        self.message_phases.add(path.phase)
+        return self._signature.message(path.phase)(*channels, *messages)
+
+    def _output(self, path: _Path, process: core.Output) -> Iterator[_Path]:
+        for after, sides in self._values(path, (process.channel, process.message)):
+            channels, messages = map(list, zip(*sides, strict=True))
+            self._state(after, self._message(after, channels, messages))
+            yield self._go(after, process.then)
+
+    def _input(self, path: _Path, process: core.Input) -> Iterator[_Path]:
+        for before, sides in self._values(path, (process.channel,)):
+            channels = [channel for (channel,) in sides]
+            if len(channels) == 2 and not self._is_public(before, channels):
+                self._state(before, self._signature.input(before.phase)(*channels))
+            state, messages = before.state.fresh(len(channels))
+            fact = self._message(before, channels, messages)
+            yield from self._receive(replace(before, state=state), process, fact, messages)
+
+    def _get(self, path: _Path, process: core.Get) -> Iterator[_Path]:
+        table = self._signature.functor(table_symbol(process.table), len(process.patterns))
+        state, rows = path.state, []
+        for _ in self._evaluators:
+            state, columns = state.fresh(table.arity)
+            rows.append(table(*columns))
+        fact = self._signature.table(*rows)
+        yield from self._receive(replace(path, state=state), process, fact, rows)
+        yield self._go(path, process.otherwise, OTHERWISE)
+
+    def _receive(
+        self, path: _Path, process: core.Input | core.Get, fact: Node, values: list[Node]
+    ) -> Iterator[_Path]:
+        signature = self._signature
+        taken = signature.group(*values)
+        facts = [fact]
+        if process.precise or self._interest.precise:
+            facts.append(signature.precise(self._occurrence(path), taken))
+        elif path.answers:
+            facts.append(signature.received(self._occurrence(path), taken))
+        path = _assuming(_taking(path, taken), facts)
+        if isinstance(process, core.Input):
+            pattern, condition = process.pattern, None
+        else:
+            pattern = core.Data(table_symbol(process.table), process.patterns)
+            condition = process.such_that
+
+        def accept(index: int, side: Evaluator, env: Environment, state: State) -> list[Matched]:
+            cases: list[Matched] = []
+            for after, bound in side.match(pattern, values[index], env, state):
+                if bound is None or condition is None:
+                    cases.append((after, bound))
+                else:
+                    tested = side.test(condition, bound, after)
+                    cases += [(final, bound if holds else None) for final, holds in tested]
+            return cases
+
+        binders = pattern_variables(pattern)
+        for after, envs in self._agreeing(path, accept):
+            if envs is not None:
+                inputs = (*after.inputs, *[env[binder] for binder in binders for env in envs])
+                after = self._bound(replace(after, inputs=inputs), envs, binders)
+                yield self._go(after, process.then)
+
+    def _occurrence(self, path: _Path) -> Node:
+        return self._signature.functor(occurrence(path.position), len(path.sessions))(
+            *path.sessions
+        )
+
+    def _event(self, path: _Path, process: core.Event) -> Iterator[_Path]:
+        signature, interest = self._signature, self._interest
+        for after, (values, *_) in self._values(path, process.arguments):
+            event = signature.functor(event_symbol(process.name), len(values))(*values)
+            where = inputs = signature.group()
+            if process.name in interest.injective:
+                where, inputs = self._occurrence(after), signature.group(*after.inputs)
+            if process.name in interest.conclusions:
+                after = _assuming(after, [signature.begun(where, event, inputs)])
+                after = replace(after, answers=after.answers or process.name in interest.injective)
+            if process.name in interest.premises:
+                self._state(after, signature.event(event, where))
+            yield self._go(after, process.then)
+
+
+def event_symbol(name: str) -> str:
+    """Events and tables have name spaces of their own, so their symbols are marked."""
+    return f"event {name}"
+
+
+def table_symbol(name: str) -> str:
+    return f"table {name}"
+
+
+def _taking(path: _Path, term: Node) -> _Path:
+    assert path.visit is not None
+    return replace(path, visit=replace(path.visit, takes=True), taken=(*path.taken, term))
+
+
+def _assuming(path: _Path, facts: list[Node]) -> _Path:
+    return replace(path, hypotheses=(*path.hypotheses, *[(fact, path.phase) for fact in facts]))
