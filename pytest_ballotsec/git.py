@@ -109,7 +109,8 @@ class Base:
 
     def _commit(self, ref: str) -> str | None:
         arguments = ("rev-parse", "--quiet", "--verify", "--end-of-options", f"{ref}^{{commit}}")
-        return _git(self.top, *arguments, may_find_nothing=True).decode().strip() or None
+        found = _git(self.top, *arguments, may_find_nothing=True).decode().strip()
+        return found if found.isalnum() else None  # `^main` comes back with its `^`
 
 
 def _names(output: bytes) -> list[str]:

@@ -22,6 +22,7 @@ _OPTIONS: dict[str, tuple[str, Literal["string", "float", "bool"], str]] = {
     "no-cache": ("", "bool", "Neither read nor write the cache."),
     "changed": ("REF", "string", "Verify only models that differ from the merge base with REF."),
     "compare": ("REF", "string", "Say which verdicts differ from the merge base with REF."),
+    "shard": ("I/N", "string", "Verify only the I-th of N shares of the scenarios."),
     "json": ("PATH", "string", "Write a JSON report."),
     "junit": ("PATH", "string", "Write a JUnit report with a suite for each scenario."),
     "html": ("PATH", "string", "Write one self-contained page with verdicts, charts and traces."),
@@ -92,7 +93,7 @@ def _session(config: pytest.Config, ini: dict[str, Any], options: dict[str, Any]
 def _ini(config: pytest.Config, key: str) -> Any:
     try:
         return config.getini(key)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, pytest.UsageError) as error:
         raise pytest.UsageError(f"{key}: {error}") from None
 
 

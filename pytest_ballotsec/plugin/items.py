@@ -1,5 +1,6 @@
 """Models as pytest's nodes: a file, its named scenarios, and an item for each check."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,20 +14,28 @@ from pytest_ballotsec.verify.targets import Target, load_targets
 if TYPE_CHECKING:
     from pytest_ballotsec.plugin.session import Session
 
+_SCENARIO_NAME = re.compile(r"""\[\s*scenario\s*\.\s*["']?([\w -]+)""")
+
 
 class ModelFile(pytest.File):
-    def __init__(self, *, ballotsec: "Session", **arguments: Any) -> None:
-        super().__init__(**arguments)
+    def __init__(self, *, path: Path, ballotsec: "Session", **arguments: Any) -> None:
+        name = ballotsec.settings.name(path)
+        # pytest prints a node id as it is, and gives files outside the rootdir ids that collide.
+        if text.one_line(name) != name or name.startswith("../"):
+            arguments["nodeid"] = text.one_line(name).replace("::", ":\\:")
+        super().__init__(path=path, **arguments)
         self._ballotsec = ballotsec
         self.add_marker("ballotsec")
 
     def collect(self) -> Iterator[pytest.Item | pytest.Collector]:
         for target in load_targets(self.path, self._ballotsec.settings):
+            if target.election and target.scenario is None:  # `-k NAME` must not hide the fault
+                self.extra_keyword_matches.update(_SCENARIO_NAME.findall(target.source.text))
             if target.name is None:
                 yield from _items(self, target, self._ballotsec)
             else:
                 yield ModelScenario.from_parent(
-                    self, name=target.name, target=target, ballotsec=self._ballotsec
+                    self, name=text.one_line(target.name), target=target, ballotsec=self._ballotsec
                 )
 
 
@@ -84,12 +93,13 @@ class ModelItem(pytest.Item):
     def place(self) -> tuple[str, int]:
         """The file and line that the result points at."""
         at = self.target.items[self.name] if self.checked is None else self.checked.at
-        return str(self._ballotsec.settings.root / at.file), at.line
+        return str(self._ballotsec.settings.root / text.one_line(at.file)), at.line
 
-    def reportinfo(self) -> tuple[Path, int, str]:
+    def reportinfo(self) -> tuple[str, int, str]:
         at = self.target.items[self.name]
         line = at.line if at.file == self.target.source.name else 1
-        return self.path, line - 1, text.one_line(f"{self.target.label}::{self.name}")
+        title = text.one_line(f"{self.target.label}::{self.name}")
+        return text.one_line(str(self.path)), line - 1, title
 
 
 def _items(parent: pytest.Collector, target: Target, ballotsec: "Session") -> Iterator[ModelItem]:

@@ -1,19 +1,20 @@
-"""One pytest run that has models or options of ours: selecting and checking items."""
+"""One pytest run that has models or options of ours: collecting and checking items."""
 
 import shutil
 from collections.abc import Generator
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pytest
 
 from pytest_ballotsec import codec
 from pytest_ballotsec.cache import Cache
-from pytest_ballotsec.git import Base, GitError, NoMergeBaseError
+from pytest_ballotsec.git import GitError
 from pytest_ballotsec.plugin.items import ModelFile, ModelItem
 from pytest_ballotsec.plugin.progress import Progress
 from pytest_ballotsec.plugin.reporter import REPORTS, Reporter
+from pytest_ballotsec.plugin.selection import Selection, history
 from pytest_ballotsec.verify.registry import find_engine
 from pytest_ballotsec.verify.run import Comparison, ItemReport, Run
 from pytest_ballotsec.verify.settings import (
@@ -27,12 +28,6 @@ from pytest_ballotsec.verify.settings import (
 from pytest_ballotsec.verify.targets import Target
 from pytest_ballotsec.verify.verifier import Verifier
 
-if TYPE_CHECKING:
-    from pytest_ballotsec.verify.history import History
-
-_COUNTS = "ballotsec_changed"
-"""The key under which a worker tells the controller what `--ballotsec-changed` selected."""
-
 
 class Session:
     def __init__(self, config: pytest.Config, ini: dict[str, Any], options: dict[str, Any]) -> None:
@@ -42,7 +37,6 @@ class Session:
         self._sent: set[str] = set()
         self._cannot_fail: set[tuple[Target, str]] = set()
         self._selected: set[tuple[Target, str]] = set()
-        self._counts = (0, 0)  # the scenarios that changed, and those that did not
         values = {
             **_absolute(ini, config.inipath.parent if config.inipath else config.rootpath),
             **_absolute(options, config.invocation_params.dir),
@@ -54,8 +48,11 @@ class Session:
             raise pytest.UsageError(str(error)) from None
         self._reporter = Reporter(config, values)
         self._compare_ref = values.get(f"{PREFIX}compare", "")
-        self._changed = self._history("changed", values.get(f"{PREFIX}changed"))
-        self._compared = None if self._is_worker else self._history("compare", self._compare_ref)
+        self._compared = None
+        if self._compare_ref and not self._is_worker:
+            self._compared = history(config, self.settings, "compare", self._compare_ref)
+        self._selection = Selection(config, self.settings, values)
+        config.pluginmanager.register(self._selection)
 
     @cached_property
     def width(self) -> int:
@@ -85,27 +82,8 @@ class Session:
         if not self._is_worker:
             self._reporter.record(report)
 
-    def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
-        if self._changed is None or isinstance(self._changed, str):
-            return
-        targets = {item.target for item in items if isinstance(item, ModelItem)}
-        try:
-            same = {target for target in targets if not self._changed.has_changed(target)}
-        except GitError as error:
-            self._changed = str(error)
-            return
-        self._counts = (len(targets) - len(same), len(same))
-        dropped = [item for item in items if isinstance(item, ModelItem) and item.target in same]
-        items[:] = [i for i in items if not (isinstance(i, ModelItem) and i.target in same)]
-        self._config.hook.pytest_deselected(items=dropped)
-
     def pytest_collection_finish(self, session: pytest.Session) -> None:
         self._selected = {(i.target, i.name) for i in session.items if isinstance(i, ModelItem)}
-        getattr(self._config, "workeroutput", {})[_COUNTS] = self._counts
-
-    @pytest.hookimpl(optionalhook=True)
-    def pytest_testnodedown(self, node: Any) -> None:
-        self._counts = getattr(node, "workeroutput", {}).get(_COUNTS, self._counts)
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_makereport(
@@ -128,10 +106,12 @@ class Session:
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         if self._is_worker:
             return
-        changed, same = self._counts
-        if session.exitstatus == pytest.ExitCode.NO_TESTS_COLLECTED and same and not changed:
+        if (
+            session.exitstatus == pytest.ExitCode.NO_TESTS_COLLECTED
+            and self._selection.left_out_all
+        ):
             session.exitstatus = pytest.ExitCode.OK
-        self._reporter.finish(session, self._notes(), self._compare)
+        self._reporter.finish(session, self._selection.notes(), self._compare)
 
     def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
         self._reporter.summarise(terminalreporter, self.width)
@@ -141,30 +121,6 @@ class Session:
         sources = tuple(source for source in target.sources if source.name not in self._sent)
         self._sent.update(source.name for source in sources)
         return Run((target.report(item),), sources, warnings=tuple(self._verifier.cache.warnings))
-
-    def _history(self, option: str, ref: str | None) -> "History | str | None":
-        """The project at the merge base with the ref, or why there is none."""
-        if not ref:
-            return None
-        from pytest_ballotsec.verify.history import History
-
-        try:
-            return History(Base(self.settings.root, ref), self.settings, self._config.inipath)
-        except NoMergeBaseError as error:
-            return str(error)
-        except GitError as error:
-            raise pytest.UsageError(f"--ballotsec-{option}={ref}: {error}") from None
-
-    def _notes(self) -> tuple[str, ...]:
-        if self._changed is None:
-            return ()
-        if isinstance(self._changed, str):
-            return (f"Every model is verified, changed or not, because {self._changed}.",)
-        changed, same = self._counts
-        since = f"since the merge base with {self._changed.base.ref}"
-        if not changed:
-            return (f"No model changed {since}: nothing to verify.",) if same else ()
-        return (f"{changed} of {changed + same} scenarios changed {since}.",)
 
     def _compare(self, run: Run) -> Comparison | None:
         if self._compared is None:

@@ -1,6 +1,7 @@
 """Models as they were at a merge base: which have changed, and what that did to their verdicts."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -8,6 +9,8 @@ from typing import Any
 
 from pytest_ballotsec.git import Base
 from pytest_ballotsec.language.errors import ModelError, Position
+from pytest_ballotsec.language.goals import assumptions
+from pytest_ballotsec.language.scan import declarations
 from pytest_ballotsec.language.source import Source, decode, read_source
 from pytest_ballotsec.verify.run import (
     Change,
@@ -123,7 +126,7 @@ class History:
         except ModelError:
             return True
 
-    def _options(self, read: Any) -> dict[str, Any]:
+    def _options(self, read: Callable[[Path], bytes | None]) -> dict[str, Any]:
         try:
             return read_configuration(self._settings.root, read) or {}
         except SettingsError:
@@ -191,6 +194,9 @@ def _threat_changes(before: Target, after: Target) -> Iterator[Change]:
         yield change(True, "it lost its header, so ballot secrecy is no longer checked")
     elif not after.election and len(after.items) < len(before.items):
         yield change(True, f"it had {len(before.items)} queries, and has {len(after.items)}")
+    if not before.election and not after.election:
+        for name in sorted(_assumed(after) - _assumed(before)):
+            yield change(True, f"it now assumes `{name}`")
     if before.scenario is None or after.scenario is None:
         return
     for key in (*_WEAKER_WITH_LESS, *_WEAKER_WITH_MORE):
@@ -203,6 +209,13 @@ def _threat_changes(before: Target, after: Target) -> Iterator[Change]:
         was, now = getattr(before.scenario, key), getattr(after.scenario, key)
         if was != now:
             yield change(was is True, f"{key} was {_shown(was)}, and is {_shown(now)}")
+
+
+def _assumed(target: Target) -> Counter[str]:
+    with suppress(ModelError):  # its items report that
+        found = assumptions(declarations(target.source, target.libraries))
+        return Counter(assumption.name for assumption in found)
+    return Counter()
 
 
 def _shown(value: object) -> str:

@@ -1,0 +1,103 @@
+"""Leaving out scenarios: those of other shards, and those that did not change."""
+
+import re
+from collections.abc import Generator
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+from pytest_ballotsec.git import Base, GitError, NoMergeBaseError
+from pytest_ballotsec.plugin.items import ModelItem
+from pytest_ballotsec.verify.settings import PREFIX, Settings
+from pytest_ballotsec.verify.targets import Target
+
+if TYPE_CHECKING:
+    from pytest_ballotsec.verify.history import History
+
+_COUNTS = "ballotsec_counts"
+"""The key under which one of pytest-xdist's workers tells the controller what it selected."""
+
+
+class Selection:
+    def __init__(self, config: pytest.Config, settings: Settings, values: dict[str, Any]) -> None:
+        self._config = config
+        self._shard = _shard(values.get(f"{PREFIX}shard"))
+        ref = values.get(f"{PREFIX}changed")
+        self._base = history(config, settings, "changed", ref) if ref else None
+        self._counts = (0, 0, 0)  # the scenarios collected, those in this shard, and those kept
+
+    @property
+    def left_out_all(self) -> bool:
+        collected, _, kept = self._counts
+        return collected > 0 and kept == 0
+
+    def notes(self) -> tuple[str, ...]:
+        collected, share, kept = self._counts
+        notes = []
+        if self._shard is not None:
+            index, shards = self._shard
+            notes.append(f"Shard {index} of {shards} has {share} of the {collected} scenarios.")
+        if isinstance(self._base, str):
+            notes.append(f"Every model is verified, changed or not, because {self._base}.")
+        elif self._base is not None and share:
+            since = f"since the merge base with {self._base.base.ref}"
+            some = f"{kept} of {share} scenarios changed {since}."
+            notes.append(some if kept else f"No model changed {since}: nothing to verify.")
+        return tuple(notes)
+
+    # First of all, so that a scenario's shard does not depend on what else deselects it.
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_collection_modifyitems(
+        self, items: list[pytest.Item]
+    ) -> Generator[None, None, None]:
+        targets = {item.target for item in items if isinstance(item, ModelItem)}
+        share = self._share(targets)
+        kept = self._changed(share)
+        self._counts = (len(targets), len(share), len(kept))
+        getattr(self._config, "workeroutput", {})[_COUNTS] = self._counts
+        dropped = [i for i in items if isinstance(i, ModelItem) and i.target not in kept]
+        if dropped:
+            items[:] = [i for i in items if not isinstance(i, ModelItem) or i.target in kept]
+            self._config.hook.pytest_deselected(items=dropped)
+        return (yield)
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodedown(self, node: Any) -> None:
+        self._counts = getattr(node, "workeroutput", {}).get(_COUNTS, self._counts)
+
+    def _share(self, targets: set[Target]) -> set[Target]:
+        if self._shard is None:
+            return targets
+        index, shards = self._shard
+        labels = set(sorted({target.label for target in targets})[index - 1 :: shards])
+        return {target for target in targets if target.label in labels}
+
+    def _changed(self, targets: set[Target]) -> set[Target]:
+        if self._base is None or isinstance(self._base, str):
+            return targets
+        try:
+            return set(filter(self._base.has_changed, targets))
+        except GitError as error:
+            self._base = str(error)
+            return targets
+
+
+def history(config: pytest.Config, settings: Settings, option: str, ref: str) -> "History | str":
+    """The project at the merge base with the option's ref, or the reason why there is none."""
+    from pytest_ballotsec.verify.history import History
+
+    try:
+        return History(Base(settings.root, ref), settings, config.inipath)
+    except NoMergeBaseError as error:
+        return str(error)
+    except GitError as error:
+        raise pytest.UsageError(f"--ballotsec-{option}={ref}: {error}") from None
+
+
+def _shard(value: str | None) -> tuple[int, int] | None:
+    if not value:
+        return None
+    found = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", value.strip())
+    if found is None or not 1 <= int(found[1]) <= int(found[2]):
+        raise pytest.UsageError(f"--ballotsec-shard must be I/N with 1 <= I <= N, not {value!r}")
+    return int(found[1]), int(found[2])
