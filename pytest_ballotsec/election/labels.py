@@ -13,7 +13,7 @@ from pytest_ballotsec.election.model import Election
 from pytest_ballotsec.election.trace import IDENTITY, HonestRun, Step
 from pytest_ballotsec.language import core, walk
 from pytest_ballotsec.language.errors import ModelError, did_you_mean
-from pytest_ballotsec.language.terms import Term
+from pytest_ballotsec.language.terms import Term, subterms
 
 MAX_LABELLINGS = 64
 """All labellings of six phases. Most are discarded without a proof attempt."""
@@ -37,12 +37,9 @@ class Seat:
     identity: str  # "A" or "B"
     voting: Voting
 
-    def owner(self, name: Term, labels: Labels) -> str:
-        """Whose copy of a name of the honest run it has: that of its identity, or of its vote."""
-        run = self.voting.run
-        if name == IDENTITY or not labels.id_names.isdisjoint(run.names[name].bound):
-            return self.identity
-        return run.vote
+    def owner(self, name: core.Var, labels: Labels) -> str:
+        """Whose copy of a name it has: that of its identity, or that of its vote."""
+        return self.identity if name in labels.id_names else f"for_{self.voting.run.vote}"
 
 
 def swapped_seats(
@@ -99,10 +96,28 @@ def other_labels(analysis: Analysis, guess: Labels) -> Iterator[Labels]:
     """The other labellings of the phases, nearest to the guess first, unless the header decides."""
     if analysis.election.scenario.id_phases is not None:
         return
-    phases = active_phases(analysis)
+    fixed = guess.id_phases & _identifying_phases(analysis)
+    phases = [phase for phase in active_phases(analysis) if phase not in fixed]
     flips = (flip for count in range(len(phases)) for flip in combinations(phases, count + 1))
     for flip in islice(flips, MAX_LABELLINGS):
         yield _with_names(analysis, guess.id_phases.symmetric_difference(flip))
+
+
+def _identifying_phases(analysis: Analysis) -> set[int]:
+    """The phases that show the attacker a term made from the identity alone, such as a public key.
+
+    A model may never say whose key that is. Calling the phase vote-leaking would then give a
+    proof that is true of the model, and false of every real election.
+    """
+    election, run = analysis.election, analysis.first.run
+    found = set()
+    for phase in election.phases:
+        public = [step for step in run.steps if step.phase == phase and not step.private]
+        seen = [term for step in public for term in (step.channel, step.message) if term]
+        learnt = election.knowledge.extended(*seen).known
+        if any(IDENTITY in subterms(term) and not run.names_in([term]) for term in learnt):
+            found.add(phase)
+    return found
 
 
 def active_phases(analysis: Analysis) -> list[int]:

@@ -44,6 +44,10 @@ class Election:
         return self.phases[-1]
 
     @property
+    def has_phases(self) -> bool:
+        return self.last_phase > 0
+
+    @property
     def votes(self) -> tuple[str, ...]:
         return self.scenario.votes
 

@@ -27,8 +27,11 @@ MAX_STATES = 20_000
 class NoHonestRunError(Exception):
     """Why the best attempt stopped, with the steps that it took."""
 
-    def __init__(self, cause: str, at: Position, steps: tuple[Step, ...], complete: bool) -> None:
+    def __init__(
+        self, vote: str, cause: str, at: Position, steps: tuple[Step, ...], complete: bool
+    ) -> None:
         super().__init__(cause)
+        self.vote = vote
         self.cause = cause
         self.at = at
         self.steps = steps
@@ -256,7 +259,7 @@ class _Search:
 
     def failure(self) -> NoHonestRunError:
         cause, at = self._obstacle(self.best)
-        return NoHonestRunError(cause, at, self.best.steps, self.complete)
+        return NoHonestRunError(self.vote, cause, at, self.best.steps, self.complete)
 
     def _obstacle(self, world: _World) -> tuple[str, Position]:
         voter = world.sessions[0]

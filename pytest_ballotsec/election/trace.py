@@ -35,6 +35,12 @@ class Step:
         return walk.continuations(self.node)[self.took_else]
 
     @property
+    def name(self) -> core.Var:
+        """What a `new` step creates."""
+        assert isinstance(self.node, core.New)
+        return self.node.name
+
+    @property
     def is_input(self) -> bool:
         return isinstance(self.node, core.Input)
 

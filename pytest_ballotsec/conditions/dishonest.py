@@ -1,0 +1,147 @@
+"""The Dishonest Condition: an attacker who leaves the honest run gains nothing by it."""
+
+from collections.abc import Iterator
+from functools import cache, partial
+
+from pytest_ballotsec.conditions import honesty, reset
+from pytest_ballotsec.conditions.obligation import Obligation
+from pytest_ballotsec.election.analysis import Analysis, BrokenRule, Voting
+from pytest_ballotsec.election.model import Election
+from pytest_ballotsec.election.roles import Role, keyword
+from pytest_ballotsec.election.trace import IDENTITY, Step
+from pytest_ballotsec.language import core, walk
+from pytest_ballotsec.language.terms import Open, Term
+from pytest_ballotsec.language.theory import Theory
+
+_TOTAL = frozenset({core.EQUAL, core.DIFFERENT, core.AND, core.OR, core.NOT, core.IS_NAT})
+
+
+def obligations(analysis: Analysis) -> list[Obligation]:
+    """For each pair of votes the queries, and B^D, each only if it has something to show."""
+    election = analysis.election
+    found = []
+    for pair in analysis.pairs:
+        queries = Obligation(cache(partial(honesty.encode, election, pair)), election.has_phases)
+        if queries.encode(False).goals:
+            found.append(queries)
+        if any(part.reset for voting in pair for part in voting.phase_roles):
+            found.append(Obligation(partial(reset.encode, election, pair), election.has_phases))
+    return found
+
+
+def broken_rule(analysis: Analysis) -> BrokenRule | None:
+    for voting in analysis.votings.values():
+        for phase, needed in voting.dependencies.needed.items():
+            for role, steps in needed.items():
+                if role is not analysis.election.voter:
+                    rules = _may_fall_behind(analysis.election.theory, voting, steps, phase)
+                    if rule := next(rules, None):
+                        return rule
+    for pair in analysis.pairs:
+        if rule := _shared_session(analysis.election, pair):
+            return rule
+    return None
+
+
+# No query can show what an authority does after its last message, so its text has to.
+
+
+def _may_fall_behind(
+    theory: Theory, voting: Voting, steps: list[Step], phase: int
+) -> Iterator[BrokenRule]:
+    last = max(index for index, step in enumerate(steps) if step.communicates)
+    role = steps[last].role
+    honest = {id(step.node) for step in steps}
+    for node in walk.steps(steps[last].next_node):
+        if isinstance(node, core.Phase) and node.number <= phase and id(node) not in honest:
+            cause = (
+                f"`{role.name}` can reach this `phase {node.number}` off the honest path, while "
+                "the voter that it served goes on"
+            )
+            advice = (
+                "The attacker may send only one voter's authority that way, and tell the voters "
+                "apart by what it does next. Make the voter wait for a message that the "
+                "authority sends on its way to that phase."
+            )
+            yield BrokenRule(cause, node.at, advice)
+    for step in steps[last + 1 :]:
+        chosen = [name for name in walk.reads(step.node) if name in voting.dependencies.tainted]
+        if chosen and _can_fail(theory, step.node):
+            cause = (
+                f"the attacker can stop `{role.name}` at this `{keyword(step.node)}`, through "
+                f"`{chosen[0].name}`, while the voter that it served goes on"
+            )
+            advice = (
+                "If only one voter's authority reaches the next phase, what it does there points "
+                "to that voter. Make the test before the authority answers the voter."
+            )
+            yield BrokenRule(cause, step.node.at, advice)
+
+
+def _can_fail(theory: Theory, node: core.Process) -> bool:
+    return isinstance(node, core.If) or any(
+        isinstance(part, core.Fail | core.Data | core.Exactly)
+        or (
+            isinstance(part, core.App)
+            and theory.is_destructor(part.symbol)
+            and part.symbol not in _TOTAL
+        )
+        for part in walk.parts(walk.operands(node))
+    )
+
+
+# No session serves both voters.
+
+
+def _shared_session(election: Election, pair: tuple[Voting, Voting]) -> BrokenRule | None:
+    """A session that served both would have received equal messages for them.
+
+    Its names, and those of every role not yet shown to have a session for each voter, may be the
+    same for both. Equalities survive making two names one, so they are taken to be the same.
+    """
+    apart = {election.voter}
+    doubtful = list(pair[0].dependencies.attached)
+    while doubtful:
+        shown = [role for role in doubtful if _inputs_differ(election, pair, role, apart)]
+        if not shown:
+            role = doubtful[0]
+            inputs = (step for step in pair[0].dependencies.attached[role] if step.is_input)
+            cause = (
+                f"one session of `{role.name}` may serve both voters, as nothing that it receives "
+                "in time has to differ between them"
+            )
+            advice = (
+                "Two voters that share a session share its names, which can link their votes. "
+                "Let the authority receive the voter's identity or a fresh name first. A message "
+                "that is the same for everybody belongs in the set-up."
+            )
+            at = next((step.node.at for step in inputs), election.program.macros[role.call.macro])
+            return BrokenRule(cause, at, advice)
+        apart.update(shown)
+        doubtful = [role for role in doubtful if role not in apart]
+    return None
+
+
+def _inputs_differ(
+    election: Election, pair: tuple[Voting, Voting], role: Role, apart: set[Role]
+) -> bool:
+    sides: tuple[list[Open], list[Open]] = ([], [])
+    unknowns: dict[tuple[int, Term], int] = {}
+    for steps in zip(*(voting.dependencies.attached[role] for voting in pair), strict=False):
+        if steps[0].node is not steps[1].node:
+            break
+        for side, step in enumerate(steps):
+            if step.is_input and step.message is not None:
+                sides[side].append(_for_side(step.message, pair[side], side, apart, unknowns))
+    return not election.theory.unifiable((core.TUPLE, *sides[0]), (core.TUPLE, *sides[1]))
+
+
+def _for_side(
+    term: Term, voting: Voting, side: int, apart: set[Role], unknowns: dict[tuple[int, Term], int]
+) -> Open:
+    made = voting.run.names.get(term) if len(term) == 1 else None
+    if made is not None and made.role.corrupt:
+        return unknowns.setdefault((side, term), len(unknowns))
+    if term == IDENTITY or (made is not None and made.role in apart):
+        return (f"{term[0]}.{side}",)
+    return (term[0], *[_for_side(part, voting, side, apart, unknowns) for part in term[1:]])

@@ -1,0 +1,43 @@
+"""A generated file, and the way back from its lines to the model."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from pytest_ballotsec.language.errors import Position
+
+
+@dataclass(frozen=True, slots=True)
+class Origin:
+    """Where a line of a generated file comes from."""
+
+    role: str
+    at: Position
+    phase: int  # in which it runs, also in a file whose phases are erased
+
+
+@dataclass(frozen=True, slots=True)
+class Goal:
+    """One query or equivalence."""
+
+    claim: str  # what it says, as a clause
+    failure: str  # what it means if a trace breaks it
+    at: Position
+    legend: str = ""  # how to read such a trace
+
+
+@dataclass(frozen=True, eq=False)
+class Encoding:
+    """ProVerif text that holds no path, line number or comment of the model."""
+
+    name: str
+    text: str
+    origins: Mapping[int, Origin]  # by line
+    goals: tuple[Goal, ...]  # in the order of the text
+
+
+@dataclass(frozen=True, eq=False)
+class Obligation:
+    """Something to prove. Erasing phases only adds runs, so a proof of either text will do."""
+
+    encode: Callable[[bool], Encoding]  # with or without phases
+    has_phases: bool

@@ -1,0 +1,129 @@
+"""The Honest Relations Condition: honest runs do not link an identity to a vote."""
+
+from collections.abc import Iterator
+
+from pytest_ballotsec.conditions.obligation import Encoding, Goal, Obligation
+from pytest_ballotsec.conditions.swap import LEGEND, Swap
+from pytest_ballotsec.election.analysis import Analysis, BrokenRule, Voting
+from pytest_ballotsec.election.labels import Labels
+from pytest_ballotsec.election.trace import Step, show_value
+from pytest_ballotsec.language import core, walk
+from pytest_ballotsec.language.terms import Term
+
+_RELABEL = "Move the step to another phase, or set `id_phases` in the header."
+
+
+def obligations(analysis: Analysis, labels: Labels) -> list[Obligation]:
+    """B, for each pair of votes. The labels must break no rule."""
+    return [_obligation(analysis, pair, labels) for pair in analysis.pairs]
+
+
+def _obligation(analysis: Analysis, pair: tuple[Voting, Voting], labels: Labels) -> Obligation:
+    election = analysis.election
+    votes = " and ".join(f"`{voting.run.vote}`" for voting in pair)
+    goal = Goal(
+        f"the attacker cannot tell when the votes {votes} are swapped",
+        f"the attacker can tell when the votes {votes} are swapped between two honest voters",
+        election.program.macros[election.scenario.voter],
+        LEGEND,
+    )
+
+    def encode(phases: bool) -> Encoding:
+        swap = Swap(election, pair, labels, phases)
+        return swap.encode("honest_relations", "honest-relations", goal)
+
+    return Obligation(encode, election.has_phases)
+
+
+def broken_rule(analysis: Analysis, labels: Labels) -> BrokenRule | None:
+    for voting in analysis.votings.values():
+        if rule := next(_not_oblivious(voting, labels), None):
+            return rule
+    return differing_paths(analysis, labels)
+
+
+def differing_paths(analysis: Analysis, labels: Labels) -> BrokenRule | None:
+    """If there is such a rule, the biprocess cannot even be written."""
+    return next((rule for pair in analysis.pairs for rule in _differing_paths(pair, labels)), None)
+
+
+def _not_oblivious(voting: Voting, labels: Labels) -> Iterator[BrokenRule]:
+    """No message, and no unknown, passes between phases with different labels."""
+    run = voting.run
+    cut = {part.role for part in voting.phase_roles}
+    homes: dict[Term, int] = {}
+    for step in run.steps:
+        if not step.is_input or step.role not in cut:
+            continue
+        assert step.message is not None
+        here = f"in the {labels.of_phase(step.phase)} phase {step.phase}"
+        for output in _origins(step):
+            if labels.of_phase(output.phase) != labels.of_phase(step.phase):
+                cause = (
+                    f"the honest run is not phase-oblivious: {here}, `{step.role.name}` receives "
+                    f"what `{output.role.name}` sent in the {labels.of_phase(output.phase)} phase "
+                    f"{output.phase} (line {output.node.at.line})"
+                )
+                yield BrokenRule(cause, step.node.at, f"That message links the phases. {_RELABEL}")
+        for unknown in run.unknowns_in([step.message]):
+            home = homes.setdefault(unknown, step.phase)
+            if labels.of_phase(home) != labels.of_phase(step.phase):
+                cause = (
+                    f"the honest run is not phase-oblivious: `{show_value(unknown)}`, which the "
+                    f"attacker chooses, is received {here} and in the {labels.of_phase(home)} "
+                    f"phase {home}"
+                )
+                yield BrokenRule(cause, step.node.at, f"That value links the phases. {_RELABEL}")
+
+
+def _origins(received: Step) -> Iterator[Step]:
+    """The honest outputs that an input comes from, following what corrupt roles pass on."""
+    pending, seen = [received], {received}
+    while pending:
+        output = pending.pop().source
+        if output is None:
+            continue
+        if not output.role.corrupt:
+            yield output
+            continue
+        assert isinstance(output.node, core.Output)
+        wanted = set(walk.free_variables([output.node.message]))
+        step = output.previous
+        while step is not None:
+            if not wanted.isdisjoint(step.bound):
+                if not step.is_input:
+                    wanted.update(walk.reads(step.node))
+                elif step not in seen:
+                    seen.add(step)
+                    pending.append(step)
+            step = step.previous
+
+
+def _differing_paths(pair: tuple[Voting, Voting], labels: Labels) -> Iterator[BrokenRule]:
+    """An id-leaking phase role has one text for both votes."""
+    first, second = (
+        {
+            (part.role, part.phase): part
+            for part in voting.phase_roles
+            if part.phase in labels.id_phases and part.communicates
+        }
+        for voting in pair
+    )
+    for key, part in (first | second).items():
+        if key in first and key in second:
+            if first[key].signature() == part.signature():
+                continue
+            steps = zip(first[key].steps, part.steps, strict=False)
+            forks = [one.node.at for one, other in steps if one.took_else != other.took_else]
+        else:
+            forks = []
+        votes = [voting.run.vote for voting in pair]
+        cause = (
+            f"in the id-leaking phase {part.phase}, `{part.role.name}` takes other steps for "
+            f"`{votes[0]}` than for `{votes[1]}`"
+        )
+        advice = (
+            "The biprocess needs the same steps for both votes. Put the difference into a term, "
+            "as in `let m = (if v = yes then M else N) in`."
+        )
+        yield BrokenRule(cause, forks[0] if forks else part.text[0].at, advice)

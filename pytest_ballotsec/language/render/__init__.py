@@ -1,0 +1,1 @@
+"""The core tree written back as ProVerif text, with no macros and one step on each line."""

@@ -1,0 +1,64 @@
+"""The search for an attack, cached like a proof."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from pytest_ballotsec import codec
+from pytest_ballotsec.cache import digest
+from pytest_ballotsec.election.analysis import Analysis
+from pytest_ballotsec.language import walk
+from pytest_ballotsec.language.compact import Compact
+from pytest_ballotsec.language.errors import Position
+from pytest_ballotsec.language.source import Source
+from pytest_ballotsec.results import AttackSearch, TraceStep
+from pytest_ballotsec.verify.prover import Prover
+
+MAX_SECONDS = 60.0
+"""The search stops itself after a fixed amount of work. This is for a slow or a busy machine."""
+
+
+class AttackFinder:
+    def __init__(self, analysis: Analysis, sources: Sequence[Source], prover: Prover) -> None:
+        self._analysis = analysis
+        self._sources = sources
+        self._prover = prover
+        self._searches: dict[tuple[TraceStep, ...], AttackSearch] = {}
+
+    def search(self, hints: tuple[TraceStep, ...]) -> AttackSearch:
+        """`hints` is the trace of a failed condition."""
+        for search in self._searches.values():
+            if search.confirmed or not hints:
+                return search
+        if hints not in self._searches:
+            self._searches[hints] = self._remembered(hints)
+        return self._searches[hints]
+
+    def _remembered(self, hints: tuple[TraceStep, ...]) -> AttackSearch:
+        """What is stored numbers the steps, so it outlives a change of comments or layout."""
+        election = self._analysis.election
+        calls = (role.call for role in (election.voter, *election.roles))
+        nodes = (*election.setup, *(node for call in calls for node in walk.steps(call)))
+        places = [node.at for node in nodes]
+        numbers = {at: Position("", number) for number, at in enumerate(places)}
+
+        def compute() -> tuple[str, bool]:
+            from pytest_ballotsec.attack.search import find_attack  # a proved model never needs it
+
+            seconds = min(MAX_SECONDS, self._prover.limits.seconds)
+            search = find_attack(election, self._analysis.runs, hints, seconds)
+            return codec.dumps(_moved(search, numbers.get)), not search.timed_out
+
+        key = digest(
+            repr(replace(election.scenario, name=None, xfail=(), libraries=())),
+            repr([(hint.role, hint.text) for hint in hints]),
+            *(Compact(source).text for source in self._sources),
+        )
+        stored = codec.loads(AttackSearch, self._prover.remember("attack", key, compute))
+        return _moved(stored, lambda at: places[at.line])
+
+
+def _moved(search: AttackSearch, move: Callable[[Position], Position | None]) -> AttackSearch:
+    if search.chart is None:
+        return search
+    messages = (replace(row, at=row.at and move(row.at)) for row in search.chart.messages)
+    return replace(search, chart=replace(search.chart, messages=tuple(messages)))

@@ -1,0 +1,146 @@
+"""Proving obligations: without phases first, and with them if they may protect the vote."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from pytest_ballotsec.conditions.obligation import Encoding, Goal, Obligation, Origin
+from pytest_ballotsec.engines.base import Answer, Place, Problem, Status, Step
+from pytest_ballotsec.results import Proof, Result, TraceStep
+from pytest_ballotsec.verify.prover import Prover
+
+PHASED_SHARE, MIN_PHASED_SECONDS = 0.2, 20.0
+"""The second attempt's own budget. With phases an engine often never finishes."""
+
+TOKEN_SECONDS = 3.0
+"""Its budget once an attack is known. It can then only change which item takes the blame."""
+
+_ONLY_WITHOUT_PHASES = (
+    "This trace was only found with the phases erased, and it does not respect them, so it may be "
+    "impossible. With the phases, {outcome}."
+)
+_SORTABLE = (
+    "The trace was found with the phases erased. No step depends on a later phase, so it is a run "
+    "with them too, once its steps are sorted by phase."
+)
+
+
+class Attempts:
+    """`is_broken` says whether a failure's trace leads to an attack on ballot secrecy."""
+
+    def __init__(self, prover: Prover, is_broken: Callable[[Result], bool]) -> None:
+        self._prover = prover
+        self._is_broken = is_broken
+
+    def prove_all(self, obligations: Iterable[Obligation], seconds: float | None = None) -> Result:
+        """The first failure; or else a proof, with no summary. `seconds` limits each attempt."""
+        proofs: list[Proof] = []
+        for obligation in obligations:
+            result = self._prove(obligation, seconds)
+            proofs += result.proofs
+            if result.status is not Status.PROVED:
+                return replace(result, proofs=tuple(proofs))
+        return Result(Status.PROVED, "", proofs=tuple(proofs))
+
+    def _prove(self, obligation: Obligation, seconds: float | None) -> Result:
+        erased = obligation.encode(False)
+        answers, proof = self._answers(erased, seconds)
+        open_goals = [n for n, answer in enumerate(answers) if answer.status is not Status.PROVED]
+        if not open_goals:
+            return Result(Status.PROVED, "", proofs=(proof,))
+        for number in open_goals:
+            if not obligation.has_phases or _is_final(answers[number], erased):
+                result = _failure(erased, number, answers[number], proof)
+                return (
+                    _noted(result, _SORTABLE) if result.trace and obligation.has_phases else result
+                )
+
+        first = _failure(erased, open_goals[0], answers[open_goals[0]], proof)
+        budget = max(MIN_PHASED_SECONDS, PHASED_SHARE * self._prover.limits.seconds)
+        budget = TOKEN_SECONDS if self._is_broken(first) else min(budget, seconds or budget)
+        phased = obligation.encode(True)
+        again, second_proof = self._answers(phased, budget)
+        proofs = (proof, second_proof)
+        open_goals = [number for number in open_goals if again[number].status is not Status.PROVED]
+        if not open_goals:
+            return Result(Status.PROVED, "", proofs=proofs)
+        number = open_goals[0]
+        if again[number].status is Status.REFUTED or not answers[number].trace:
+            return replace(_failure(phased, number, again[number], second_proof), proofs=proofs)
+        result = _failure(erased, number, answers[number], proof)
+        note = _ONLY_WITHOUT_PHASES.format(outcome=_no_verdict(again[number]))
+        return replace(_noted(result, note), proofs=proofs)
+
+    def _answers(self, encoding: Encoding, seconds: float | None) -> tuple[list[Answer], Proof]:
+        """One answer for each goal, whatever the engine gave."""
+        answers, proof = self._prover.prove(Problem(encoding.text), encoding.name, seconds)
+        count = len(encoding.goals)
+        if len(answers) == count:
+            return list(answers), proof
+        miscount = Answer(Status.ERROR, f"it gave {len(answers)} answers to {count} questions")
+        failures = (answer for answer in answers if answer.status is not Status.PROVED)
+        return [next(failures, miscount) if len(answers) == 1 else miscount] * count, proof
+
+
+def _noted(result: Result, note: str) -> Result:
+    return replace(result, notes=(*result.notes, note))
+
+
+def _is_final(answer: Answer, encoding: Encoding) -> bool:
+    if answer.status is Status.REFUTED:
+        return _respects_phases(answer.trace, encoding)
+    return answer.status is not Status.UNPROVED
+
+
+def _respects_phases(trace: Iterable[Step], encoding: Encoding) -> bool:
+    """Whether no step depends on a later phase, so that the steps can be sorted by phase."""
+    sent_in: dict[str, int] = {}
+    for step in trace:
+        origin, partner = _origin(encoding, step.place), _origin(encoding, step.partner)
+        used = max((sent_in.get(handle, 0) for handle in step.uses), default=0)
+        if origin and (used > origin.phase or (partner and partner.phase != origin.phase)):
+            return False
+        sent_in |= dict.fromkeys(step.gives, origin.phase if origin else used)
+    return True
+
+
+def _origin(encoding: Encoding, place: Place | None) -> Origin | None:
+    return encoding.origins.get(place.line) if place else None
+
+
+def _failure(encoding: Encoding, number: int, answer: Answer, proof: Proof) -> Result:
+    goal = encoding.goals[number]
+    culprit = _origin(encoding, answer.place)
+    is_located = culprit and answer.status in (Status.ERROR, Status.UNSUPPORTED)
+    notes = [answer.reason] if answer.status is Status.UNPROVED else []
+    notes += [goal.legend] if answer.trace else []
+    return Result(
+        answer.status,
+        _summary(goal, answer),
+        at=culprit.at if culprit and is_located else goal.at,
+        notes=tuple(filter(None, notes)),
+        trace=tuple(_trace_step(encoding, step) for step in answer.trace),
+        trace_file=proof.file,
+        proofs=(proof,),
+    )
+
+
+def _summary(goal: Goal, answer: Answer) -> str:
+    if answer.status is Status.REFUTED:
+        return goal.failure
+    if answer.status is Status.UNPROVED:
+        return f"the engine found neither a trace nor a proof that {goal.claim}"
+    return f"{answer.reason.rstrip('.')}, so it is not known whether {goal.claim}"
+
+
+def _no_verdict(answer: Answer) -> str:
+    if answer.status is Status.UNPROVED:
+        return "the engine found neither a proof nor a trace"
+    if answer.status is Status.EXHAUSTED:
+        return "the engine did not finish within that attempt's share of the limits"
+    return f"the engine gave no verdict: {answer.reason.rstrip('.')}"
+
+
+def _trace_step(encoding: Encoding, step: Step) -> TraceStep:
+    origin, partner = _origin(encoding, step.place), _origin(encoding, step.partner)
+    text = f"{step.text}, received by {partner.role}" if partner else step.text
+    return TraceStep(text, origin.role, origin.at) if origin else TraceStep(text)
