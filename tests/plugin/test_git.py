@@ -1,0 +1,232 @@
+"""`--ballotsec-changed` and `--ballotsec-compare`, on real repositories."""
+
+import pytest
+
+from tests.plugin.project import BROKEN, LEAK, SECRET, SECURE, git, with_header
+
+CHANGED = "--ballotsec-changed=main"
+COMPARE = "--ballotsec-compare=main"
+WITH_LIBRARY = with_header(SECURE.replace("type agent.", ""), 'libraries = ["../lib/l.pvl"]')
+WITH_SECRETS = SECURE.replace("const alice", "const k, l: bitstring [private].\nconst alice")
+
+
+def branch_off(project, files):
+    for name, text in files.items():
+        project.write(name, text)
+    project.commit()
+    project.git("switch", "--quiet", "--create", "topic")
+
+
+def selected(project, *arguments):
+    return set(project.run(CHANGED, *arguments, engine="scripted").verdicts)
+
+
+def test_every_kind_of_change_is_verified(project):
+    names = ["committed.pv", "staged.pv", "unstaged.pv", "old.pv", "same.pv", "on_main.pv"]
+    branch_off(project, {**dict.fromkeys(names, SECRET), ".gitignore": "ignored.pv"})
+    project.git("switch", "--quiet", "main")
+    project.write("on_main.pv", LEAK)
+    project.commit()
+    project.git("switch", "--quiet", "topic")
+    project.write("committed.pv", LEAK)
+    project.commit()
+    project.git("mv", "old.pv", "renamed é.pv")
+    for name in ("staged.pv", "unstaged.pv", "untracked.pv", "ignored.pv"):
+        project.write(name, LEAK)
+    project.git("add", "staged.pv")
+    assert selected(project) == {
+        "committed.pv",
+        "staged.pv",
+        "unstaged.pv",
+        "untracked.pv",
+        "ignored.pv",
+        "renamed é.pv",
+    }
+
+
+def test_nothing_changed_is_a_success_that_says_so(project):
+    branch_off(project, {"m.pv": LEAK})
+    project.write("m.pv", LEAK.replace("\n", "\r\n"))
+    ran = project.run(CHANGED)
+    assert (ran.code, ran.report["models"]) == (0, [])
+    assert "No model changed since the merge base with main" in ran.output
+    project.write("test_own.py", "def test_own(): assert False")
+    assert project.run(CHANGED).code == 1
+
+
+def test_a_selection_that_finds_nothing_is_still_no_success(project):
+    branch_off(project, {"m.pv": SECRET, "docs/readme": ""})
+    assert project.run(CHANGED, "docs").code == pytest.ExitCode.NO_TESTS_COLLECTED
+    project.write("m.pv", LEAK)
+    assert project.run(CHANGED, "-k", "typo").code == pytest.ExitCode.NO_TESTS_COLLECTED
+
+
+def test_a_library_counts_for_the_models_that_use_it(project):
+    branch_off(project, {"models/a.pv": WITH_LIBRARY, "lib/l.pvl": "type agent.", "b.pv": SECRET})
+    assert selected(project) == set()
+    project.write("lib/l.pvl", "type agent. type other.")
+    assert selected(project) == {"models/a.pv"}
+    (project.path / "lib/l.pvl").unlink()
+    assert selected(project) == {"models/a.pv"}
+
+
+def test_a_link_changes_with_its_target(project):
+    (project.path / "m.pv").symlink_to("real.txt")
+    branch_off(project, {"real.txt": SECRET})
+    assert selected(project) == set()
+    project.write("real.txt", LEAK)
+    assert selected(project) == {"m.pv"}
+
+
+@pytest.mark.parametrize("name", ["pytest.ini", "pyproject.toml", "models/conftest.py"])
+def test_a_changed_configuration_verifies_everything(project, name):
+    branch_off(project, {"models/m.pv": SECRET})
+    project.write(name, "[pytest]\n# edited" if name == "pytest.ini" else "# new")
+    assert selected(project) == {"models/m.pv"}
+
+
+def test_a_project_in_a_subfolder_of_a_worktree_under_a_hook(project, tmp_path, monkeypatch):
+    branch_off(project, {"sub/pytest.ini": "", "sub/a.pv": SECRET, "sub/b.pv": SECRET})
+    tree = tmp_path / "work tree"
+    project.git("worktree", "add", "--quiet", "--detach", tree)
+    (tree / "sub/b.pv").write_text(LEAK)
+    (tmp_path / "link").symlink_to(tree)
+    monkeypatch.setenv("GIT_DIR", git(tree, "rev-parse", "--absolute-git-dir"))
+    ran = project.run(CHANGED, COMPARE, tmp_path / "link/sub")
+    assert ran.verdicts == {"b.pv": "not proved"}
+    assert ran.changes == [("newly broken", "b.pv", "proved -> not proved (query1: refuted)")]
+
+
+@pytest.mark.parametrize("branches", ["--single-branch", "--no-single-branch"])
+def test_a_shallow_clone_verifies_everything_and_says_why(project, tmp_path, branches):
+    branch_off(project, {"m.pv": SECRET})
+    project.commit()
+    project.git("clone", "--quiet", "--depth=1", branches, project.path.as_uri(), tmp_path / "c")
+    options = ("--ballotsec-changed=origin/main", "--ballotsec-compare=origin/main")
+    ran = project.run(*options, tmp_path / "c")
+    assert (ran.code, ran.verdicts) == (0, {"m.pv": "proved"})
+    ran.result.stdout.fnmatch_lines(
+        ["Every model is verified*shallow clone*", "No comparison with origin/main*shallow*"]
+    )
+
+
+def test_the_first_commit_verifies_everything(project):
+    project.write("m.pv", SECRET)
+    project.git("init", "--quiet")
+    assert project.run("--ballotsec-changed=HEAD").verdicts == {"m.pv": "proved"}
+
+
+@pytest.mark.parametrize("option", ["changed", "compare"])
+@pytest.mark.parametrize("ref", ["mian", "--all", "main:m.pv", "main..topic", "^main"])
+def test_a_bad_ref_is_a_usage_error(project, option, ref):
+    branch_off(project, {"m.pv": SECRET})
+    ran = project.run(f"--ballotsec-{option}={ref}")
+    assert ran.code == pytest.ExitCode.USAGE_ERROR
+    assert f"git knows no commit named {ref!r}" in ran.output
+
+
+def test_the_comparison_names_each_change_and_leaves_the_work_tree_alone(project):
+    def model(name, text):
+        return f"const {name}: bitstring.\n{text}"
+
+    base = {"broken": SECRET, "fixed": LEAK, "removed": SECRET, "same": LEAK, "old": SECRET}
+    branch_off(project, {f"{name}.pv": model(name, text) for name, text in base.items()})
+    project.write("broken.pv", model("broken", LEAK))
+    project.write("fixed.pv", model("fixed", SECRET))
+    project.write("added.pv", SECRET)
+    (project.path / "removed.pv").unlink()
+    (project.path / "old.pv").rename(project.path / "moved.pv")
+    status = project.git("status", "--porcelain")
+    ran = project.run(COMPARE)
+    assert ran.changes == [
+        ("newly broken", "broken.pv", "proved -> not proved (query1: refuted)"),
+        ("removed", "removed.pv", ""),
+        ("fixed", "fixed.pv", "not proved -> proved (query1: proved)"),
+        ("added", "added.pv", "proved"),
+        ("renamed", "moved.pv", "was old.pv"),
+    ]
+    ran.result.stdout.fnmatch_lines(
+        ["Compared with main*", "  newly broken: broken.pv: proved ->*"]
+    )
+    assert project.git("status", "--porcelain") == status
+    assert project.run(COMPARE, "same.pv").changes == []
+
+
+def test_a_model_that_breaks_as_it_is_renamed_is_broken(project):
+    branch_off(project, {"old.pv": SECURE})
+    project.git("mv", "old.pv", "new.pv")
+    project.write("new.pv", SECURE.replace("  phase 2;\n  new", "  new"))
+    kinds = [change[:2] for change in project.run(COMPARE).changes]
+    assert kinds == [("newly broken", "new.pv"), ("renamed", "new.pv")]
+
+
+def test_the_base_is_verified_with_its_own_libraries(project):
+    branch_off(project, {"models/m.pv": WITH_LIBRARY, "lib/l.pvl": "type agent."})
+    project.write("lib/l.pvl", "type person.")
+    ((kind, _, detail),) = project.run(COMPARE).changes
+    assert (kind, detail.partition(" (")[0]) == ("newly broken", "proved -> error")
+
+
+def test_a_hollowed_out_threat_model_is_reported(project):
+    before = 'leak = ["k", "l"]\nhonest_voters = true\n[scenario.a]\n[scenario.b]'
+    branch_off(project, {"m.pv": with_header(WITH_SECRETS, before)})
+    after = 'leak = ["k"]\ncorrupt = ["BallotBox"]\n[scenario.a]'
+    project.write("m.pv", with_header(WITH_SECRETS, after))
+    ran = project.run(COMPARE, engine="scripted")
+    assert ran.code == 0
+    assert ran.changes == [
+        ("threat model weakened", "m.pv::a", "leak lost l"),
+        ("threat model weakened", "m.pv::a", "honest_voters was true, and is false"),
+        ("removed", "m.pv::b", ""),
+        ("threat model changed", "m.pv::a", "corrupt gained BallotBox"),
+    ]
+
+
+def test_a_new_xfail_does_not_hide_what_broke(project):
+    branch_off(project, {"m.pv": SECURE})
+    project.write("m.pv", with_header(BROKEN, 'xfail = ["honest-relations"]'))
+    ran = project.run(COMPARE, "m.pv::honest-relations")
+    assert ran.code == 0
+    assert [change[0] for change in ran.changes] == ["newly broken", "threat model weakened"]
+    assert ran.changes[1][2] == "xfail gained honest-relations"
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "detail"),
+    [
+        (SECURE, SECRET, "it lost its header"),
+        (SECRET.replace("process", "query attacker(s).\nprocess"), SECRET, "it had 2 queries"),
+        (SECRET, f"{LEAK}(* EXPECTPV\nRESULT not attacker(s[]) is false.\nEND *)", "query1 was"),
+        (SECRET, f"set attacker = passive.\n{SECRET}", "it now assumes `attacker = passive`"),
+    ],
+    ids=["header", "query", "expectation", "assumption"],
+)
+def test_other_ways_to_check_less_are_reported(project, before, after, detail):
+    branch_off(project, {"m.pv": before})
+    project.write("m.pv", after)
+    kind, _, said = next(c for c in project.run(COMPARE).changes if c[0] != "newly broken")
+    assert (kind, said[: len(detail)]) == ("threat model weakened", detail)
+
+
+def test_a_model_that_the_configuration_drops_is_reported(project):
+    branch_off(project, {"a.pv": SECRET, "b.pv": SECRET})
+    project.configure("ballotsec_files = a.pv")
+    assert project.run(COMPARE).changes == [
+        ("removed", "b.pv", "no longer collected"),
+        ("configuration changed", "", "ballotsec_files was not set, and is a.pv"),
+    ]
+
+
+def test_an_unreadable_header_breaks_its_scenarios(project):
+    model = with_header(SECURE, "[scenario.a]\n[scenario.b]")
+    branch_off(project, {"m.pv": model})
+    project.write("m.pv", model.replace("[scenario.b]", "[scenario.b"))
+    changes = [change[:2] for change in project.run(COMPARE).changes]
+    assert changes == [("newly broken", "m.pv::a"), ("newly broken", "m.pv::b")]
+
+
+def test_a_removal_is_reported_when_there_is_nothing_to_verify(project):
+    branch_off(project, {"a.pv": SECRET, "b.pv": SECRET})
+    project.git("rm", "--quiet", "b.pv")
+    ran = project.run(CHANGED, COMPARE)
+    assert (ran.code, ran.changes) == (0, [("removed", "b.pv", "")])

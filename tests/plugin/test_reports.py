@@ -1,0 +1,157 @@
+"""Text, JUnit and GitHub's formats, whatever characters a model holds."""
+
+import html
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+from junitparser import Failure, JUnitXml, Skipped
+
+from pytest_ballotsec import codec
+from pytest_ballotsec.language.source import Source
+from pytest_ballotsec.reports import github, text
+from pytest_ballotsec.reports.json import json_report
+from pytest_ballotsec.reports.junit import junit_report
+from pytest_ballotsec.results import AttackSearch, TraceStep
+from pytest_ballotsec.verify.api import (
+    ItemReport,
+    Outcome,
+    Position,
+    Result,
+    Run,
+    ScenarioReport,
+    Status,
+)
+from tests.plugin.project import BROKEN, ITEMS, LEAK, NO_ELECTION, SECURE, line_of, with_header
+from tests.plugin.runner import commands
+
+AWKWARD = [
+    *("\n::add-mask::x", "\r ::error::x", "\n\xa0::stop-commands::x", "##[error]x", "%0A", ",a=b"),
+    *("\0", "\x1b[2J", "\x85", "\ud800", "\ufffe", "\U0001ffff", "\u202e", "é≠𝔸"),  # noqa: RUF001
+    *("]]>", "<b>", "&amp;", "</pre>", "\n\n# a", "|", "`", "[a](b)", "\t", '"', " "),
+]
+awkward_text = st.lists(st.sampled_from(AWKWARD) | st.text(max_size=3), max_size=6).map("".join)
+
+
+def failing_run(words, column=1):
+    at = Position(f"{words}.pv", 1, column)
+    result = Result(
+        Status.REFUTED,
+        words,
+        at,
+        notes=(words,),
+        trace=(TraceStep(words, words, at),),
+        trace_file=words,
+        attack=AttackSearch(True, (words,)),
+        engine=words,
+    )
+    item = ItemReport("tally", at, result, Outcome.FAILED)
+    scenario = ScenarioReport(at.file, words, True, at, tuple(ITEMS), (item,))
+    return Run((scenario,), (Source(at.file, words),), notes=(words,))
+
+
+def message(run):
+    return text.failure_message(run.scenarios[0].items[0], run)
+
+
+@given(awkward_text)
+@example("".join(AWKWARD))
+@settings(max_examples=60)
+def test_any_text_stays_text_in_every_report(words):
+    run = failing_run(words)
+    shown = message(run)
+    log = "\n".join([shown, *(line for line, _ in text.summary(run))])
+    assert commands(log) == []
+    assert "\x1b" not in log
+
+    ((name, where, said),) = commands("\n".join(github.annotations(run, Path("/"))))
+    assert (name, sorted(where)) == ("error", ["col", "file", "line", "title"])
+    assert shown.startswith(said[:1000])
+
+    ((case,),) = JUnitXml.fromstring(junit_report(run).encode())
+    assert case.result[0].text == shown
+
+    summary = github.step_summary(run)
+    (row,) = (line for line in summary.partition("<details>")[0].split("\n") if "**attack" in line)
+    assert row.count("|") == 8
+    assert not set(row) & set("<`[")
+    assert html.unescape(summary.partition("<pre>\n")[2].partition("\n</pre>")[0]) == shown
+
+    assert json.loads(json_report(run))["models"][0]["items"][0]["summary"] == words
+    assert codec.loads(Run, codec.dumps(run)) == run
+
+
+@pytest.mark.parametrize("line", ["\t\tx HERE y", "a" * 5000 + "HERE" + "b" * 5000, "\x1b HERE"])
+def test_the_caret_stands_under_the_column(line):
+    run = failing_run("m", column=line.index("HERE") + 1)
+    shown, caret = message(replace(run, sources=(Source("m.pv", line),))).split("\n")[3:5]
+    assert shown.index("HERE") == caret.index("^")
+    assert len(shown) < 200
+
+
+def test_long_traces_are_whole_in_the_log_and_cut_to_githubs_limits():
+    run = failing_run("m")
+    (scenario,) = run.scenarios
+    (item,) = scenario.items
+    steps = tuple(TraceStep(f"step {number} {'≠' * 50}") for number in range(2000))
+    item = replace(item, result=replace(item.result, trace=steps))
+    run = replace(run, scenarios=(replace(scenario, items=(item,)),) * 20)
+    assert all(step.text in message(run) for step in steps[::500] + steps[-1:])
+    said = [said for _, _, said in commands("\n".join(github.annotations(run, Path("/"))))]
+    assert (len(said), max(map(len, said))) == (20, 4096)
+    summary = github.step_summary(run)
+    assert 2**19 < len(summary.encode()) <= 2**20
+    assert summary.count("<details>") == summary.count("</details>")
+    assert "cut here, at GitHub's size limit" in summary
+
+
+def test_junit_has_a_suite_for_each_scenario(project):
+    scenarios = '[scenario.red]\n[scenario.known]\nxfail = ["honest-relations"]'
+    project.write("a.pv", with_header(BROKEN, scenarios))
+    project.write("b.pv", NO_ELECTION)
+    project.write("c.pv", SECURE)
+    ran = project.run("--ballotsec-junit=out/junit.xml")
+    suites = {s.name: s for s in JUnitXml.fromfile(str(project.path / "out/junit.xml"))}
+    assert list(suites) == ["a.pv::red", "a.pv::known", "b.pv", "c.pv"]
+    assert [[case.name for case in suite] for suite in suites.values()] == [ITEMS] * 4
+    assert [(suites[n].failures, suites[n].skipped) for n in ("b.pv", "c.pv")] == [(1, 3), (0, 0)]
+    red, known = (list(suites[name])[2] for name in ("a.pv::red", "a.pv::known"))
+    assert [type(case.result[0]) for case in (red, known)] == [Failure, Skipped]
+    assert all("Trace:" in case.result[0].text for case in (red, known))
+    line = ran.items("line")["a.pv::red::honest-relations"]
+    assert (red._elem.get("file"), red._elem.get("line")) == ("a.pv", str(line))
+    facts = {each.name: each.value for each in suites["c.pv"].properties()}
+    assert (facts["verdict"], facts["engine"], facts["tally.cached"]) == (
+        "proved",
+        "logged",
+        "false",
+    )
+    assert facts["tally.hash"].split() == [p["hash"] for p in ran.items("proofs")["c.pv::tally"]]
+
+
+def test_annotations_come_only_under_actions_with_the_repositorys_paths(project, monkeypatch):
+    model = with_header(SECURE.replace("type agent.", ""), 'libraries = ["../../l,1.pvl"]')
+    project.write("sub/pytest.ini", "")
+    project.write("sub/models/a.pv", model)
+    project.write("l,1.pvl", "type agent.\n::error::planted")
+    project.write("sub/models/b.pv", LEAK)
+    project.commit()
+    summary = project.write("summary.md", "Earlier.\n")
+    monkeypatch.setenv("GITHUB_STEP_SUMMARY", str(summary))
+    assert commands(project.run("sub").output) == []
+    monkeypatch.setenv("GITHUB_ACTIONS", "true")
+    ran = project.run("sub", "--color=yes")
+    assert [(name, at["file"], int(at["line"])) for name, at, _ in commands(ran.output)] == [
+        *[("error", "l,1.pvl", 2)] * 4,
+        ("error", "sub/models/b.pv", line_of(LEAK, "query")),
+    ]
+    assert summary.read_text().startswith("Earlier.\n\n## Ballot secrecy")
+
+
+def test_a_files_name_cannot_start_a_command(project):
+    project.write(" ::error::x\n##[error]y.pv", LEAK)
+    ran = project.run("-v", "-rA")
+    assert (ran.code, commands(ran.output)) == (1, [])
