@@ -62,7 +62,7 @@ class Script:
         self._suspects = suspects
         self._agenda: list[_Item] = []
         honest = [runs[vote[0]] for vote in start.table.votes]
-        for phase in self._system.phases:
+        for phase in self._system.election.phases:
             self._add_phase(phase, honest)
 
     def runs(self) -> Iterator[Play]:
@@ -95,7 +95,7 @@ class Script:
                 run = after
         if not deviations:
             yield run.play
-        forks.sort(key=lambda fork: fork[0][1].role.name not in self._suspects)
+        forks.sort(key=lambda fork: fork[0][1].role.call.macro not in self._suspects)
 
         def deviating(cue: _Cue, before: _Run, resume: int) -> Iterator[Play]:
             others = self._deviations(before, *cue)

@@ -72,7 +72,7 @@ class _Search:
     def __init__(self, systems: Systems, hints: Sequence[TraceStep], budget: Budget) -> None:
         self.systems = systems
         self._budget = budget
-        self._suspects = {hint.role for hint in hints}
+        self._suspects = {hint.role.partition(" ")[0] for hint in hints}
         words = {word for hint in hints for word in re.findall(r"[\w']+", hint.text)}
         pairs = sorted(vote_pairs(systems.election), key=lambda pair: -len(words & set(pair)))
         self._votes: list[tuple[Term, Term]] = [

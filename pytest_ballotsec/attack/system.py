@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pytest_ballotsec.election.model import SPOILT, Election
 from pytest_ballotsec.election.roles import Role
 from pytest_ballotsec.election.trace import HonestRun
-from pytest_ballotsec.language import core, walk
+from pytest_ballotsec.language import core
 from pytest_ballotsec.language.recipes import OWN, own_name
 from pytest_ballotsec.language.semantics import Act, Offer, Semantics, Thread, fresh_name
 from pytest_ballotsec.language.terms import Term
@@ -81,12 +81,10 @@ class System:
             self.types[identity] = voter.call.parameters[0].type
             self._starts[session] = self._begin(session, self._thread(voter, identity, vote))
             self._ends[session] = runs[vote[0]].paths[voter][-1].node
-        nodes = (node for role in (voter, *election.roles) for node in walk.steps(role.body))
-        self.phases = sorted({0, *(node.number for node in nodes if isinstance(node, core.Phase))})
         self.initial = State(dict(self._starts), election.knowledge.frame)
 
     def phase_after(self, phase: int) -> int | None:
-        return next((later for later in self.phases if later > phase), None)
+        return next((later for later in self.election.phases if later > phase), None)
 
     def is_public(self, channel: Term) -> bool:
         """Whether the attacker has the channel from the start, so that nothing on it is silent."""

@@ -121,7 +121,7 @@ def random_run(system, rng, length):
         sessions = [*state.parties, *(Session(role, str(number)) for role in system.roles)]
         messages = [YES, NO, own_name("A"), own_name("B"), *knowledge.known.values()]
         options = [Meet(one, other) for one in sessions for other in sessions]
-        options += [Enter(phase) for phase in system.phases]
+        options += [Enter(phase) for phase in system.election.phases]
         for session in sessions:
             channel = system.party(state, session).offer.channel
             if channel and (on := knowledge.recipe(channel)) is not None:

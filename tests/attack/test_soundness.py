@@ -1,0 +1,92 @@
+"""An independent check of the whole method: what the conditions prove, the search cannot attack.
+
+Either side may be at fault if they disagree. The search goes first, as it is the cheaper: the
+conditions need to be tried only where it has found an attack.
+"""
+
+import os
+
+import pytest
+
+from pytest_ballotsec.attack import search as search_module
+from pytest_ballotsec.election.header import read_header
+from pytest_ballotsec.election.run import NoHonestRunError
+from pytest_ballotsec.engines.base import Status
+from pytest_ballotsec.engines.worker import BuiltinEngine
+from pytest_ballotsec.language.errors import ModelError
+from pytest_ballotsec.language.source import read_source
+from pytest_ballotsec.results import ITEMS, AttackSearch
+from pytest_ballotsec.verify.prover import Prover
+from pytest_ballotsec.verify.secrecy import ScenarioCheck
+from tests.attack.support import OWN, SMALL, STUDIES, edited, scenario_of, search
+from tests.attack.variants import BROKEN
+from tests.generated.mutants import mutants
+
+# Set this to a number of steps to search that deep, and the mutants of every model.
+WIDE = int(os.environ.get("BALLOTSEC_ATTACK_STEPS", "0"))
+MODEL_STEPS, MUTANT_STEPS = WIDE or 4_000, WIDE or 1_000
+
+QUICK = {"foo", "lee3", "dishonest_voters", "belenios", "okamoto", "two_phases"}
+
+PATHS = [*sorted(STUDIES.glob("*.pv")), *sorted(SMALL.rglob("*.pv")), *sorted(OWN.glob("*/*.pv"))]
+SCENARIOS = [(path, s.name) for path in PATHS for s in read_header(read_source(path))]
+MUTATED = [(path, name) for path, name in SCENARIOS if WIDE or (name or path.stem) in QUICK]
+
+
+def labels(scenarios):
+    return ["-".join(filter(None, (path.stem, name))) for path, name in scenarios]
+
+
+@pytest.fixture(autouse=True)
+def _keep_the_search_out_of_the_proofs(monkeypatch):
+    """A confirmed attack makes the verifier skip further attempts, which must be made here."""
+    monkeypatch.setattr(search_module, "find_attack", lambda *_: AttackSearch(False, ()))
+
+
+def is_proved(path, name, text):
+    check = ScenarioCheck(*scenario_of(path, name, text), Prover(BuiltinEngine()))
+    statuses = set()
+    for item in ITEMS:
+        statuses.add(check.check(item).status)
+        assert Status.ERROR not in statuses
+        if statuses != {Status.PROVED}:
+            return False
+    return True
+
+
+def is_attacked(path, name, text, steps):
+    try:
+        return search(path, name, text, steps=steps).confirmed
+    except (ModelError, NoHonestRunError):  # no election, so there is no proof to doubt
+        return False
+
+
+def test_the_conditions_can_prove_and_fail_here():
+    assert is_proved(SMALL / "two_phases.pv", None, None)
+    assert not is_proved(SMALL / "same_phase.pv", None, None)
+
+
+def test_a_failed_proof_of_a_secure_model_is_no_attack():
+    path = OWN / "secure" / "covered_by_decoys.pv"
+    assert not is_proved(path, None, None)
+    assert not is_attacked(path, None, None, 20_000)
+
+
+@pytest.mark.parametrize(("path", "name"), SCENARIOS, ids=labels(SCENARIOS))
+def test_no_model_is_both_attacked_and_proved(path, name):
+    assert not (is_attacked(path, name, None, MODEL_STEPS) and is_proved(path, name, None))
+
+
+@pytest.mark.parametrize("flaw", BROKEN)
+def test_no_flawed_case_study_is_proved(flaw):
+    file, name, edits = BROKEN[flaw]
+    assert not is_proved(STUDIES / file, name, edited(STUDIES / file, *edits))
+
+
+@pytest.mark.parametrize(("path", "name"), MUTATED, ids=labels(MUTATED))
+def test_no_mutant_is_both_attacked_and_proved(path, name):
+    source, libraries, _ = scenario_of(path, name)
+    every = mutants(source.text, libraries)
+    assert every
+    attacked = [m for m in every if is_attacked(path, name, m.text, MUTANT_STEPS)]
+    assert [m.label for m in attacked if is_proved(path, name, m.text)] == []
