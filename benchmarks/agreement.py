@@ -51,7 +51,7 @@ class Row:
     name: str
     outcome: Outcome
     reason: str
-    read: bool  # our front end takes it for valid ProVerif
+    read: bool | None  # our front end takes it for valid; None if ProVerif does not
     reference: Metered
     ours: Metered | None = None
 
@@ -84,11 +84,13 @@ def compare(folder: Path, name: str, reference: Engine, limits: Limits, keep: Pa
             if theirs.answers[0].status is not Status.ERROR:
                 break
     except ModelError as error:
-        return Row(name, Outcome.LEFT_OUT, error.cause, False, Metered((), 0))
-    if theirs.answers[0].status in (Status.ERROR, Status.EXHAUSTED):
-        return Row(name, Outcome.LEFT_OUT, theirs.answers[0].reason, False, theirs)
+        return Row(name, Outcome.LEFT_OUT, error.cause, None, Metered((), 0))
+    first = theirs.answers[0]
+    read = None if first.status is Status.ERROR else _is_read(problem)
+    if first.status in (Status.ERROR, Status.EXHAUSTED):
+        return Row(name, Outcome.LEFT_OUT, first.reason, read, theirs)
     ours = metered(BuiltinEngine(), problem, limits, keep)
-    return Row(name, *judge(theirs.answers, ours.answers), _is_read(problem), theirs, ours)
+    return Row(name, *judge(theirs.answers, ours.answers), read, theirs, ours)
 
 
 def _readings(folder: Path, name: str) -> Iterator[Problem]:
@@ -112,12 +114,14 @@ def _is_read(problem: Problem) -> bool:
 
 def report(rows: Sequence[Row], limits: Limits) -> str:
     compared = [row for row in rows if row.ours is not None]
+    valid = [row.read for row in rows if row.read is not None]
     counts = Counter(row.outcome for row in rows)
     same = [row for row in compared if row.outcome is Outcome.SAME]
     paragraphs = [
-        f"Of {len(rows)} files, ProVerif gives verdicts on {len(compared)}. Our front end reads "
-        f"{sum(row.read for row in compared)} of those, and **{len(same)} get the same verdict on "
-        f"every goal** ({sum(len(row.reference.answers) for row in same)} goals). "
+        f"Of {len(rows)} files, {len(valid)} are valid for ProVerif and have something to verify; "
+        f"our front end reads {sum(valid)} of those. ProVerif finishes {len(compared)}, and "
+        f"**{len(same)} get the same verdict on every goal** "
+        f"({sum(len(row.reference.answers) for row in same)} goals). "
         f"**Files with a contradiction: {counts[Outcome.CONTRADICTION]}.**",
         f"Limits for each run: {limits.seconds:g} s of processor time and {limits.megabytes} MB "
         f"({pages.machine()}).{_speed(same)}",
@@ -157,7 +161,7 @@ def _by_reason(rows: Sequence[Row]) -> str:
     reasons: dict[tuple[Outcome, str], list[str]] = defaultdict(list)
     for row in rows:
         if row.outcome is not Outcome.SAME:
-            reason = re.split(r"[.;] |\.$", row.reason)[0]  # the advice that follows is all alike
+            reason = row.reason.split("; ")[0]  # the advice that follows is all alike
             reasons[row.outcome, reason].append(f"`{row.name}`")
     lines = [
         [outcome, reason, len(names), ", ".join(names[:MAX_EXAMPLES])]

@@ -15,6 +15,12 @@ def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(f"| {' | '.join(_cell(cell) for cell in line)} |" for line in lines)
 
 
+def rows(text: str) -> dict[str, list[str]]:
+    """The rows of the table in this text, by their first cells."""
+    lines = [line[2:-2].split(" | ") for line in text.split("\n") if line.startswith("| ")]
+    return {cells[0]: cells for cells in lines[2:]}
+
+
 def _cell(content: object) -> str:
     return " ".join(str(content).split()).replace("|", "\\|")
 

@@ -1,0 +1,131 @@
+"""The rows of the table in docs/performance.md. Each takes both sides of its ratio in turns."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+
+from benchmarks import growth, workloads
+from benchmarks.commands import Cost, in_turns, pytest
+from benchmarks.metered import proverif
+from benchmarks.recording import Recording
+from pytest_ballotsec.verify.api import Settings, verify
+
+LONG_ROUNDS, SHORT_ROUNDS = 3, 7
+IDLE_ROUNDS = 60
+"""A difference of 3% in a fifth of a second needs many."""
+
+MEMORY_BAR = 300
+GROWTH_BAR = 12
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    what: str
+    measured: str
+    result: str
+    bar: str
+    met: bool
+
+    @property
+    def cells(self) -> list[str]:
+        return [self.what, self.measured, self.result, self.bar, "yes" if self.met else "**no**"]
+
+
+def at_most(what: str, bar: float, ours: Cost, other: Cost) -> Row:
+    """The bar holds for both the clock and the processor, so that waiting counts too."""
+    clock, processor = ours.clock / other.clock, ours.processor / other.processor
+    result = f"{clock:.2f}x (processor: {processor:.2f}x)"
+    return Row(
+        what, _seconds(ours, other), result, f"at most {bar:g}x", max(clock, processor) <= bar
+    )
+
+
+def _seconds(*costs: Cost) -> str:
+    return " / ".join(f"{cost.clock:.3g} s" for cost in costs)
+
+
+class Bench:
+    def __init__(self, folder: Path, executable: str) -> None:
+        self._folder = folder
+        self._executable = executable
+        self._trivial = workloads.trivial(folder)
+        self._example = workloads.example(folder)
+        self._bare()  # fills the caches of bytecode
+
+    def cold(self) -> Iterator[Row]:
+        executable = proverif(self._executable).executable
+        recording = Recording(executable, self._folder / "recorded")
+        verify(self._example, settings=self._settings, engine=recording)
+        builtin, driven, alone = in_turns(
+            LONG_ROUNDS,
+            partial(self._cold, self._example, "--ballotsec-engine=builtin"),
+            partial(self._cold, self._example, f"--ballotsec-proverif={executable}"),
+            lambda: recording.alone() + self._bare(),
+        )
+        yield at_most("cold: built-in engine / ProVerif as the engine", 5, builtin, driven)
+        yield at_most("cold: ProVerif as the engine / alone, plus bare pytest", 1.5, driven, alone)
+        peak, bar = builtin.megabytes, f"under {MEMORY_BAR} MB"
+        yield Row("peak memory, built-in engine", "", f"{peak:.0f} MB", bar, peak < MEMORY_BAR)
+
+    def warm(self) -> Iterator[Row]:
+        run = partial(pytest, self._example, "--ballotsec-engine=builtin")
+        run()
+        yield at_most("warm / bare pytest", 2, *in_turns(2 * SHORT_ROUNDS, run, self._bare))
+
+    def idle(self) -> Iterator[Row]:
+        costs = in_turns(IDLE_ROUNDS, partial(pytest, self._trivial), self._bare)
+        yield at_most("no models: with the plugin / bare pytest", 1.03, *costs)
+
+    def parallel(self) -> Iterator[Row]:
+        models = workloads.different_models(40, "foo", "belenios", "jcj", "okamoto")
+        folder = workloads.project(self._folder, "forty", models)
+        run = partial(self._cold, folder, "--ballotsec-engine=builtin")
+        one, two = in_turns(1, run, partial(run, "-n", "2", plugins=("ballotsec", "xdist")))
+        gain = one.clock / two.clock
+        what = "40 models, cold: one process / `-n 2`"
+        yield Row(what, _seconds(one, two), f"{gain:.2f}x", "at least 1.6x", gain >= 1.6)
+
+    def growth(self) -> Iterator[Row]:
+        yield self._tenfold(
+            "models", 10, lambda n: workloads.different_models(n, "foo"), growth.through_pytest
+        )
+        yield self._tenfold(
+            "steps in a role", 48, lambda n: {"m.pv": workloads.election(n)}, growth.through_api
+        )
+        yield self._tenfold(
+            "candidates", 20, lambda n: {"m.pv": workloads.election(0, n)}, growth.through_api
+        )
+
+    def _tenfold(
+        self,
+        what: str,
+        size: int,
+        files: Callable[[int], dict[str, str]],
+        measure: Callable[[Path], Cost],
+    ) -> Row:
+        large, small = (
+            partial(measure, workloads.project(self._folder, f"{n} {what}", files(n)))
+            for n in (10 * size, size)
+        )
+        small()  # imports
+        costs = in_turns(SHORT_ROUNDS, large, small)
+        return at_most(f"our own work: {10 * size} / {size} {what}", GROWTH_BAR, *costs)
+
+    @cached_property
+    def _settings(self) -> Settings:
+        return replace(Settings.find(self._example), cache_dir=self._folder / "cache")
+
+    def _bare(self) -> Cost:
+        return pytest(self._trivial, plugins=())
+
+    def _cold(self, folder: Path, *options: str, plugins: tuple[str, ...] = ("ballotsec",)) -> Cost:
+        with tempfile.TemporaryDirectory(dir=self._folder) as cache:
+            return pytest(folder, f"--ballotsec-cache-dir={cache}", *options, plugins=plugins)
+
+
+GROUPS: dict[str, Callable[[Bench], Iterator[Row]]] = {
+    group.__name__: group
+    for group in (Bench.cold, Bench.warm, Bench.idle, Bench.parallel, Bench.growth)
+}
