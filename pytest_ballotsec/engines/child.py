@@ -4,15 +4,18 @@ On POSIX the child joins the process group of a watchdog: a shell that waits for
 from us and then kills the group. However we die, the pipe ends. Windows has no such groups, so
 there the child's tree is killed at a limit and at Ctrl-C, but not if we are killed ourselves.
 
-Memory is the resident size of the child and its descendants, looked at on every tick.
+Memory is the resident size of the child and its descendants, looked at on every tick. Output
+goes to a file: ProVerif writes line by line, and a pipe would wake us for each.
 """
 
 import contextlib
 import gc
+import mmap
 import os
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 import traceback
@@ -20,23 +23,26 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, NoReturn
+from typing import IO, TYPE_CHECKING, NoReturn
 
 from pytest_ballotsec.engines.base import Limits
+
+if TYPE_CHECKING:
+    import psutil
 
 TICK_SECONDS = 0.1
 """Between two looks at the limits. A prover grows by some tens of megabytes in that time."""
 
+FIRST_CENSUS_SECONDS, CENSUS_SECONDS = 0.3, 1.0
+"""When the child's descendants are listed, which means reading about every process there is."""
+
 PROGRESS_SECONDS = 1.0
 
 MAX_OUTPUT_MEGABYTES = 256
-"""A verbose run that never ends must not fill our own memory. Real runs print a few megabytes."""
+"""A verbose run that never ends must not fill the disk. Real runs print a few megabytes."""
 
 TAIL_BYTES = 4096
 """The end of the output that progress is read from: some dozens of lines."""
-
-DRAIN_SECONDS = 5.0
-"""How long a dead child's pipe may stay open: only a daemon that left the group can hold it."""
 
 MAX_DESCRIPTOR = 2**14
 """A fork closes the files that it inherited up to here. Some systems close them one by one."""
@@ -70,38 +76,31 @@ def run_command(
 
     Raises `OSError` if the program cannot be started.
     """
-    with _process_group() as group:
+    with _process_group() as group, tempfile.TemporaryFile() as output:
         process = subprocess.Popen(
             command,
-            bufsize=0,
             cwd=folder,
             stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
+            stdout=output,
             stderr=subprocess.STDOUT,
             process_group=group,
         )
-        assert process.stdout is not None
-        return _supervise(process, process.stdout, group, limits, progress)
+        return _supervise(process, output, group, limits, progress)
 
 
 def run_forked(
     work: Callable[[IO[bytes]], None], limits: Limits, progress: Callable[[bytes], None]
 ) -> Outcome:
     """Run `work(output)` in a copy of this process. Only what it adds counts as its memory."""
-    with _process_group() as group:
+    with _process_group() as group, tempfile.TemporaryFile() as output:
         assert group is not None
-        reading, writing = os.pipe()
-        with open(reading, "rb", buffering=0) as output:
-            try:
-                with warnings.catch_warnings():
-                    # Python warns of other threads' locks. The child only computes, and takes none.
-                    warnings.simplefilter("ignore", DeprecationWarning)
-                    pid = os.fork()
-                if pid == 0:
-                    _be_the_child(work, writing, group)
-            finally:
-                os.close(writing)
-            return _supervise(_Fork(pid), output, group, limits, progress)
+        with warnings.catch_warnings():
+            # Python warns of other threads' locks. The child only computes, and takes none.
+            warnings.simplefilter("ignore", DeprecationWarning)
+            pid = os.fork()
+        if pid == 0:
+            _be_the_child(work, output.fileno(), group)
+        return _supervise(_Fork(pid), output, group, limits, progress)
 
 
 def _be_the_child(work: Callable[[IO[bytes]], None], writing: int, group: int) -> NoReturn:
@@ -126,25 +125,15 @@ class _Fork:
 
     def __init__(self, pid: int) -> None:
         self.pid = pid
-        self._code: int | None = None
+        self.returncode: int | None = None
 
-    def poll(self) -> int | None:
-        return self._reap(os.WNOHANG)
-
-    def wait(self) -> int:
-        code = self._reap(0)
-        assert code is not None
-        return code
+    def wait(self) -> None:
+        self.returncode = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
 
     def kill(self) -> None:
-        if self._code is None:
-            os.kill(self.pid, signal.SIGKILL)
-
-    def _reap(self, options: int) -> int | None:
-        if self._code is None:
-            pid, status = os.waitpid(self.pid, options)
-            self._code = os.waitstatus_to_exitcode(status) if pid else None
-        return self._code
+        if self.returncode is None:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(self.pid, signal.SIGKILL)
 
 
 _Process = subprocess.Popen | _Fork  # type: ignore[type-arg]
@@ -174,90 +163,109 @@ def _kill_group(group: int) -> None:
         os.killpg(group, signal.SIGKILL)
 
 
-class _Reader(threading.Thread):
-    """Collects a pipe's bytes. A thread, because Windows cannot wait on a pipe with a limit."""
-
-    def __init__(self, pipe: IO[bytes]) -> None:
-        super().__init__(daemon=True)
-        self._pipe = pipe
-        self.data = bytearray()
-
-    @property
-    def full(self) -> bool:
-        return len(self.data) > MAX_OUTPUT_MEGABYTES * _MEGABYTE
-
-    def run(self) -> None:
-        with self._pipe:
-            while not self.full and (chunk := self._pipe.read(_MEGABYTE // 16)):
-                self.data += chunk
-
-
 def _supervise(
     process: _Process,
-    pipe: IO[bytes],
+    output: IO[bytes],
     group: int | None,
     limits: Limits,
     progress: Callable[[bytes], None],
 ) -> Outcome:
-    reader = _Reader(pipe)
+    ended = threading.Event()
+
+    def wait() -> None:  # in a thread, because a wait with a time limit would poll
+        try:
+            process.wait()
+        finally:
+            ended.set()
+
+    waiter = threading.Thread(target=wait, daemon=True)
     try:
-        reader.start()
-        exhausted = _watch(process, reader, limits, progress)
+        waiter.start()
+        exhausted = _watch(process, ended, output, limits, progress)
     finally:
         if group is None:
             _kill_descendants(process)
         else:
             _kill_group(group)
         process.kill()
-        code = process.wait()
-    reader.join(DRAIN_SECONDS)
-    if reader.full:
-        exhausted = f"The engine printed more than {MAX_OUTPUT_MEGABYTES} MB."
-    elif sys.platform != "win32" and code == -signal.SIGXCPU:
+        if waiter.ident is not None:
+            waiter.join()
+    code = process.returncode
+    if code is None:
+        raise ChildProcessError("something else has taken its exit status")
+    if sys.platform != "win32" and code == -signal.SIGXCPU:
         exhausted = "The system's limit on processor time was reached."
-    return Outcome(bytes(reader.data), code, exhausted)
+    return Outcome(_tail(output, MAX_OUTPUT_MEGABYTES * _MEGABYTE), code, exhausted)
 
 
 def _watch(
-    process: _Process, reader: _Reader, limits: Limits, progress: Callable[[bytes], None]
+    process: _Process,
+    ended: threading.Event,
+    output: IO[bytes],
+    limits: Limits,
+    progress: Callable[[bytes], None],
 ) -> str | None:
     """Wait for the child's end, or for a limit, which is then described."""
-    started = reported = time.monotonic()
-    pause = TICK_SECONDS / 256
-    while True:
-        left = started + limits.seconds - time.monotonic()
-        if reader.is_alive():
-            reader.join(max(0.0, min(TICK_SECONDS, left)))
-        else:  # the pipe ends just before the child does, unless the child has closed it
-            time.sleep(pause)
-            pause = min(2 * pause, TICK_SECONDS)
-        if process.poll() is not None or reader.full:
-            return None
+    started = now = reported = time.monotonic()
+    memory = _Memory(process)
+    while not ended.wait(min(TICK_SECONDS, started + limits.seconds - now)):
         now = time.monotonic()
         if now - started >= limits.seconds:
             return f"The time limit of {round(limits.seconds, 1):g} s was reached."
-        if now - started >= TICK_SECONDS and _resident(process) > limits.megabytes * _MEGABYTE:
+        if memory.megabytes(now - started) > limits.megabytes:
             return f"The memory limit of {limits.megabytes} MB was reached."
+        if _size(output) > MAX_OUTPUT_MEGABYTES * _MEGABYTE:
+            return f"The engine printed more than {MAX_OUTPUT_MEGABYTES} MB."
         if now - reported >= PROGRESS_SECONDS:
             reported = now
-            progress(bytes(reader.data[-TAIL_BYTES:]))
+            progress(_tail(output, TAIL_BYTES))
+    return None
 
 
-def _resident(process: _Process) -> int:
-    import psutil  # most proofs end before the first tick
+def _size(file: IO[bytes]) -> int:
+    return os.fstat(file.fileno()).st_size
 
-    try:
-        root = psutil.Process(process.pid)
-        if isinstance(process, _Fork):
-            return root.memory_info().rss - psutil.Process().memory_info().rss
-        return sum(each.memory_info().rss for each in (root, *root.children(recursive=True)))
-    except psutil.Error:  # one of them has just ended; the next tick looks again
-        return 0
+
+def _tail(file: IO[bytes], length: int) -> bytes:
+    """The end of the file. Reading would move the position at which the child writes."""
+    size = _size(file)
+    if size == 0:
+        return b""
+    with mmap.mmap(file.fileno(), size, access=mmap.ACCESS_READ) as content:
+        return content[-length:]
+
+
+class _Memory:
+    """The resident size of a child and its descendants."""
+
+    def __init__(self, process: _Process) -> None:
+        self._process = process
+        self._descendants: list[psutil.Process] = []
+        self._next_census = FIRST_CENSUS_SECONDS
+
+    def megabytes(self, age: float) -> float:
+        import psutil  # most proofs end before the first tick
+
+        total = 0
+        with contextlib.suppress(psutil.Error):  # it has just ended
+            child = psutil.Process(self._process.pid)
+            total = child.memory_info().rss
+            if isinstance(self._process, _Fork):
+                total -= psutil.Process().memory_info().rss
+            if age >= self._next_census:
+                self._next_census = age + CENSUS_SECONDS
+                self._descendants = child.children(recursive=True)
+        for descendant in self._descendants:
+            with contextlib.suppress(psutil.Error):
+                total += descendant.memory_info().rss
+        return total / _MEGABYTE
 
 
 def _kill_descendants(process: _Process) -> None:
     import psutil
 
+    if process.returncode is not None:  # its id may be another's by now
+        return
     with contextlib.suppress(psutil.Error):
         for descendant in psutil.Process(process.pid).children(recursive=True):
             with contextlib.suppress(psutil.Error):

@@ -53,14 +53,15 @@ class Declaration:
 def tokenize(text: str) -> list[Token]:
     """The tokens of a text that has no comments."""
     tokens = []
-    line, line_start = 1, 0
+    line, line_start = 1, -1
+    new = tuple.__new__  # a third of the time of `Token(...)`, in the one loop that sees every word
     for found in _TOKEN.finditer(text):
-        word = found.group()
+        word = found[0]
         if word != "\n":
-            tokens.append(Token(word, line, found.start() - line_start + 1))
+            tokens.append(new(Token, (word, line, found.start() - line_start)))
         if "\n" in word:
             line += word.count("\n")
-            line_start = found.start() + word.rfind("\n") + 1
+            line_start = found.start() + word.rfind("\n")
     return tokens
 
 

@@ -13,7 +13,7 @@ from pytest_ballotsec.language.errors import ModelError
 from pytest_ballotsec.language.scan import declarations
 from pytest_ballotsec.language.source import Source, blank_comments
 
-_TRACE_DISPLAY = re.compile(r"(?<![\w'])set\s+traceDisplay\s*=\s*(long|none)\s*\.")
+_TRACE_DISPLAY = re.compile(r"set(?<![\w']set)\s+traceDisplay\s*=\s*(long|none)\s*\.")
 
 
 def run(
