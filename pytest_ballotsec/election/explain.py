@@ -33,7 +33,7 @@ def explain(analysis: Analysis, labels: Labels) -> Explanation:
     sections = {
         "Threat model": _threat_model(analysis.election),
         "Votes": _votes(analysis),
-        "Labels": describe_labels(analysis, labels),
+        "Labels": _labels(analysis, labels),
         "Attached roles": _attached(analysis),
         "Phase roles": (
             line
@@ -107,7 +107,7 @@ def _votes(analysis: Analysis) -> Iterator[str]:
         yield f"interchangeable, so that two stand for all: {names}"
 
 
-def describe_labels(analysis: Analysis, labels: Labels) -> Iterator[str]:
+def _labels(analysis: Analysis, labels: Labels) -> Iterator[str]:
     phases = active_phases(analysis)
     cut = {part.role for part in analysis.first.phase_roles}
     made = [step for step in analysis.first.run.names.values() if step.role in cut]

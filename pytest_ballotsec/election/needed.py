@@ -66,13 +66,13 @@ def _needed(run: HonestRun, voter: Role, phase: int) -> Needed:
         pending += (step.previous, step.source)
         if step.role not in involved and not step.role.corrupt:
             involved.add(step.role)
-            pending += (
-                other
-                for other in run.paths[step.role]
-                if isinstance(other.node, core.Phase) and other.node.number <= phase
-            )
+            pending += _phase_steps(run.paths[step.role], phase)
     roles = (role for role in run.starts if role in involved)
     return {role: [step for step in run.paths[role] if step in found] for role in roles}
+
+
+def _phase_steps(path: list[Step], last: int) -> list[Step]:
+    return [s for s in path if isinstance(s.node, core.Phase) and s.node.number <= last]
 
 
 def _tainted(run: HonestRun) -> frozenset[core.Var]:

@@ -9,13 +9,18 @@ from pytest_ballotsec.conditions import dishonest, relations, tally
 from pytest_ballotsec.election.analysis import Analysis, BrokenRule, analyse, differing_shapes
 from pytest_ballotsec.election.explain import (
     Explanation,
-    describe_labels,
     explain,
     honest_chart,
     trace_of,
 )
 from pytest_ballotsec.election.header import Scenario
-from pytest_ballotsec.election.labels import Labels, check_overrides, guess_labels, other_labels
+from pytest_ballotsec.election.labels import (
+    Labels,
+    active_phases,
+    check_overrides,
+    guess_labels,
+    other_labels,
+)
 from pytest_ballotsec.election.model import Election, build_election
 from pytest_ballotsec.election.run import MAX_STATES, NoHonestRunError
 from pytest_ballotsec.engines.base import Status
@@ -186,11 +191,10 @@ class ScenarioCheck:
         for labels in islice(self._promising_labels(), MAX_OTHER_LABELS):
             result = self._with_oracle(labels, budget)
             if result.status is Status.PROVED:
-                phases = sorted(labels.id_phases)
+                phases = [n for n in active_phases(self._analysis) if n in labels.id_phases]
                 note = (
-                    "The guessed labels failed, and these were used: "
-                    f"{', and '.join(describe_labels(self._analysis, labels))}. "
-                    f"`id_phases = {phases}` in the header saves the search."
+                    f"The guessed labels failed, and this was proved with `id_phases = {phases}`. "
+                    "Put that into the header to save the search."
                 )
                 return replace(result, notes=(note,), proofs=failure.proofs + result.proofs)
         return None

@@ -1,0 +1,111 @@
+"""Models that are no election, or outside the method's class."""
+
+import pytest
+
+from pytest_ballotsec.results import ITEMS
+from tests.method.support import BOX, MAIN, VOTER, election, scenario_check
+
+GOOD = VOTER + BOX + MAIN
+SECRET = "const k: bitstring [private].\n"
+
+
+def with_role(text):
+    return f"{VOTER}{BOX}let R = {text}.\n{MAIN} | R"
+
+
+def with_main(text):
+    return f"{VOTER}{BOX}process {text}"
+
+
+def with_setup(text):
+    return with_main(f"{text} (Voter(alice, yes) | BallotBox)")
+
+
+# The header's own key is on line 4, and the body starts on line 6.
+FAULTS = {
+    "axiom": (SECRET + "axiom attacker(k) ==> false.\n" + GOOD, "", 7, "assumed, not proved"),
+    "restriction": ("event E.\nrestriction event(E) ==> false.\n" + GOOD, "", 7, "discards runs"),
+    "passive": ("set attacker = passive.\n" + GOOD, "", 6, "hides every attack"),
+    "types": ("set ignoreTypes = false.\n" + GOOD, "", 6, "confuse types"),
+    "unlisted setting": ("set eqInNames = true.\n" + GOOD, "", 6, "not on the list"),
+    "private board": ("free b: channel [private].\n" + GOOD, 'board = "b"', 6, "must be public"),
+    "board of another type": (GOOD, 'board = "alice"', 8, "must be a channel"),
+    "unknown board": (GOOD, 'board = "bord"', 4, "did you mean `board`?"),
+    "private vote": ("const x: vote [private].\n" + GOOD, 'votes = ["yes", "x"]', 6, "be public"),
+    "unknown vote": (GOOD, 'votes = ["yes", "noo"]', 4, "did you mean `no`?"),
+    "mixed votes": (GOOD, 'votes = ["yes", "alice"]', 4, "of one type"),
+    "equal votes": ("equation no = yes.\n" + GOOD, "", 2, "equal to another term"),
+    "unknown voter": (GOOD, 'voter = "voter"', 4, "did you mean `Voter`?"),
+    "voter not called": (with_main("BallotBox"), "", 6, "never calls the voter"),
+    "voter called twice": (GOOD + " | Voter(alice, no)", "", 8, "call `Voter` once"),
+    "voter with no vote": (GOOD, 'voter = "BallotBox"', 8, "the identity and the vote"),
+    "corrupt voter": (GOOD, 'corrupt = ["Voter"]', 4, "cannot be corrupt"),
+    "unknown corrupt": (GOOD, 'corrupt = ["Ballotbox"]', 4, "did you mean `BallotBox`?"),
+    "unknown leak": (GOOD, 'leak = ["hsh"]', 4, "did you mean `hash`?"),
+    "unknown extract": (GOOD, 'extract = "extrakt"', 4, "did you mean `extract`?"),
+    "valid is no test": (GOOD, 'valid = "hash"', 10, "a destructor or a `letfun`"),
+    "unknown phase": (GOOD, "id_phases = [7]", 4, "phases are 0, 1, 2"),
+    "unknown name": (GOOD, 'id_names = ["Voter.tags"]', 4, "did you mean `Voter.tag`?"),
+    "parallel": (with_role("out(c, yes) | out(c, no)"), "", 8, "uses `|`"),
+    "replication": (with_role("!out(c, yes)"), "", 8, "uses `!`"),
+    "sync": (with_role("sync 1; out(c, yes)"), "", 8, "uses `sync`"),
+    "choice": (with_role("out(c, choice[yes, no])"), "", 8, "uses `choice`"),
+    "table": ("table t(vote).\n" + with_role("insert t(yes)"), "", 9, "uses a table"),
+    "input in main": (with_setup("in(c, x: vote);"), "", 8, "move this `in` into a role"),
+    "failing set-up": (with_setup("let x = sdec((), ()) in"), "", 8, "no role ever runs"),
+    "blocked set-up": (with_setup("new p: channel; out(p, yes);"), "", 8, "private channel"),
+    "failing argument": (
+        f"{VOTER}{BOX}let R(x: bitstring) = 0.\n{MAIN} | R(sdec((), ()))",
+        "",
+        9,
+        "so it never runs",
+    ),
+    "example in an argument": (
+        GOOD.replace("v: vote", "v: vote, k: bitstring").replace("yes)", "yes, (alice, 1))"),
+        "",
+        8,
+        "built from the example value of `id`",
+    ),
+    "corrupt with a secret": (SECRET + with_role("out(c, k)"), 'corrupt = ["R"]', 9, "`leak`"),
+    "corrupt with a set-up name": (
+        f"{VOTER}{BOX}let R(x: bitstring) = out(c, x).\n"
+        "process new n: bitstring; (Voter(alice, yes) | BallotBox | R(n))",
+        'corrupt = ["R"]',
+        8,
+        "uses `x`, which the attacker does not have",
+    ),
+    "doubling values": (
+        with_role("let x = () in " + "let x = (x, x) in " * 40 + "0"),
+        "",
+        8,
+        "past the limit",
+    ),
+}
+
+
+@pytest.mark.parametrize(("body", "header", "line", "cause"), FAULTS.values(), ids=FAULTS)
+def test_every_item_fails_with_the_line_and_the_cause(body, header, line, cause):
+    check = scenario_check(election(body, header))
+    for item in ITEMS:
+        result = check.check(item)
+        assert result.status == "error"
+        assert cause in result.summary
+        assert result.at.line == line
+
+
+@pytest.mark.parametrize(
+    ("body", "header"),
+    [
+        ("set attacker = active. set ignoreTypes = true. set verboseRules = true.\n" + GOOD, ""),
+        (SECRET + with_role("out(c, k)"), 'corrupt = ["R"]\nleak = ["k"]'),
+        (
+            f"{SECRET}{VOTER}{BOX}let R = out(c, hash(k)).\n"
+            "process out(c, hash(k)); (Voter(alice, yes) | BallotBox | R)",
+            'corrupt = ["R"]',
+        ),
+        (with_main("!(Voter(alice, yes) | !BallotBox | BallotBox | 0)"), ""),
+    ],
+    ids=["harmless settings", "leaked secret", "published digest", "replication in main"],
+)
+def test_accepted(body, header):
+    assert scenario_check(election(body, header)).check("honest-run").status == "proved"

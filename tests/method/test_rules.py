@@ -1,0 +1,92 @@
+"""Each rule of the method earns its place: switch it off, and a broken model is proved."""
+
+from dataclasses import replace
+
+import pytest
+
+from pytest_ballotsec.conditions import dishonest, exits, honesty, relations, tally
+from pytest_ballotsec.election import analysis, labels, needed, phases, votes
+from pytest_ballotsec.election.model import Election
+from pytest_ballotsec.election.run import _Search
+from pytest_ballotsec.engines.base import Problem
+from pytest_ballotsec.engines.proverif.engine import ProVerifEngine
+from tests.method.support import fixture, scenario_check, statuses
+
+
+def nothing(*_):
+    return iter(())
+
+
+def by_value(run):
+    """Taint by a look at the value, in place of data flow."""
+    return frozenset(name for name, value in run.values.items() if run.unknowns_in([value]))
+
+
+def without_resets(*arguments, real=phases._phase_role):
+    return replace(real(*arguments), reset=[])
+
+
+def without_signals(macro, *arguments, real=exits.added_step):
+    return [] if macro == "signal" else real(macro, *arguments)
+
+
+def voters_last_phase(election):
+    return 2
+
+
+RULES = {
+    "a ballot is counted": ("never_counted", _Search, "_counted", lambda s, _: (s.vote,)),
+    "every pair of votes": ("third_candidate", analysis, "vote_pairs", lambda _: [("yes", "no")]),
+    "rules single out votes": ("special_vote", votes, "_text", nothing),
+    "the model's last phase": ("late_appeal", Election, "last_phase", property(voters_last_phase)),
+    "honest messages": ("unchecked_answer", honesty._Queries, "_was_honest", nothing),
+    "the voter never strays": ("voter_strays", honesty._Queries, "_never_strays", nothing),
+    "no authority strays": ("authority_strays", dishonest, "_may_fall_behind", nothing),
+    "no authority stops": ("authority_stops", dishonest, "_can_fail", lambda *_: False),
+    "no shared session": ("shared_session", dishonest, "_shared_session", lambda *_: None),
+    "B^D": ("tainted_ticket", phases, "_phase_role", without_resets),
+    "data flow": ("derived_flag", needed, "_tainted", by_value),
+    "no pin on an unknown": ("audited_session", needed, "_tainted", lambda _: frozenset()),
+    "the oracle": ("second_format", tally, "obligations", relations.obligations),
+    "keys identify": ("pseudonym", labels, "_identifying_phases", lambda _: set()),
+}
+
+
+@pytest.mark.parametrize(("model", "owner", "name", "stand_in"), RULES.values(), ids=RULES)
+def test_without_the_rule_a_broken_model_is_proved(monkeypatch, model, owner, name, stand_in):
+    monkeypatch.setattr(owner, name, stand_in)
+    assert set(statuses(scenario_check(fixture(model))).values()) == {"proved"}
+
+
+def test_without_an_authoritys_last_steps_a_broken_model_is_proved(monkeypatch):
+    monkeypatch.setattr(needed, "_phase_steps", lambda *_: [])
+    monkeypatch.setattr(dishonest, "_may_fall_behind", nothing)  # would call its `phase` a stray
+    assert set(statuses(scenario_check(fixture("jcj_dropped_receipt"))).values()) == {"proved"}
+
+
+@pytest.mark.proverif
+def test_without_signals_and_with_merged_branches_a_broken_model_is_proved(monkeypatch):
+    class Merging(ProVerifEngine):
+        def prove(self, problem, *rest):
+            return super().prove(
+                Problem(problem.text.replace("set simplifyProcess = false.", "")), *rest
+            )
+
+    assert (
+        scenario_check(fixture("stop_on_vote"), engine=Merging("proverif"))
+        .check("tally")
+        .blocked_by
+    )
+    monkeypatch.setattr(exits, "added_step", without_signals)
+    check = scenario_check(fixture("stop_on_vote"), engine=Merging("proverif"))
+    assert set(statuses(check).values()) == {"proved"}
+
+
+@pytest.mark.parametrize(
+    ("model", "rule"), [("relayed_token", "_not_oblivious"), ("forked_voter", "_differing_paths")]
+)
+def test_the_biprocess_backs_up_the_rules_on_labels(monkeypatch, model, rule):
+    monkeypatch.setattr(relations, rule, nothing)
+    result = scenario_check(fixture(model)).check("honest-relations")
+    assert result.status == "refuted"
+    assert result.trace
