@@ -110,26 +110,34 @@ class _Run:
 
     def result(self, goal: Goal, answer: Answer, expectation: Expectation | None) -> Result:
         unanswered = answer.status in _NO_ANSWER
+        reasons = [answer.reason if not unanswered else "", self._advice(goal, answer)]
         result = Result(
             answer.status,
             _summary(goal, answer),
             self._position(answer.place) or goal.at,
-            (answer.reason,) if answer.reason and not unanswered else (),
+            tuple(filter(None, reasons)),
             tuple(self._step(step) for step in answer.trace),
             None if answer.status is Status.PROVED else self.proof.file,
             (self.proof,),
         )
-        if answer.status is Status.UNSUPPORTED and "ProVerif" not in answer.reason:
-            advice = "ProVerif reads the whole language: install it, and run again."
-            result = replace(result, notes=(advice,))
-        if answer.status is Status.ERROR and not self.libraries and _MISSING.search(answer.reason):
-            hint = "If a library declares it, name that in the ini key `ballotsec_libraries`."
-            result = replace(result, notes=(hint,))
         if answer.status is Status.PROVED and self.assumed:
             result = _assuming(result, self.assumed)
         if expectation is None or unanswered:
             return result
         return _expecting(result, goal, expectation)
+
+    def _advice(self, goal: Goal, answer: Answer) -> str:
+        match answer.status:
+            case Status.UNSUPPORTED if "ProVerif" not in answer.reason:
+                return "ProVerif reads the whole language: install it, and run again."
+            case Status.ERROR if not self.libraries and _MISSING.search(answer.reason):
+                return "If a library declares it, name that in the ini key `ballotsec_libraries`."
+            case Status.REFUTED if goal.is_equivalence:
+                return (
+                    "The run is an attack if the attacker can notice the difference. If the sides "
+                    "only take different branches that look alike, they may still be equivalent."
+                )
+        return ""
 
     def _position(self, place: Place | None) -> Position | None:
         if place is None:
@@ -141,7 +149,7 @@ class _Run:
         at, partner = self._position(step.place), self._position(step.partner)
         if at is None:
             return TraceStep(step.text, _MAIN_ROLE if _UNPLACED.search(step.text) else "")
-        reader = f" ({self._role(partner)}, line {partner.line})" if partner else ""
+        reader = f" (line {partner.line}, in `{self._role(partner)}`)" if partner else ""
         return TraceStep(step.text + reader, self._role(at), at)
 
     def _role(self, at: Position) -> str:
@@ -166,7 +174,7 @@ def _summary(goal: Goal, answer: Answer) -> str:
         case Status.PROVED:
             return f"{name} {'is unreachable' if reach else 'holds'}"
         case Status.REFUTED if goal.is_equivalence:
-            return f"{name} fails: there is a run in which the two sides differ"
+            return f"{name} is not shown to hold: its two sides come apart in a run"
         case Status.REFUTED:
             return f"{name} {'is reachable' if reach else 'is false'}: there is a run that shows it"
         case Status.UNPROVED:
