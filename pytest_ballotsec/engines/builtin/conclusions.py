@@ -1,22 +1,37 @@
 """Whether some events satisfy the conclusion of a query, modulo the equations.
 
-The terms are ground: those of a run, or those of a clause with its variables taken for constants.
+The terms are canonical: those of a run, or those of a clause with its variables taken for constants.
 The variables of the premises have values, and the others are existential.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from pytest_ballotsec.engines.builtin.translation import event_symbol
 from pytest_ballotsec.language import core
 from pytest_ballotsec.language.equations import first_unused
-from pytest_ballotsec.language.terms import Open, Substitution, Term, substitute
+from pytest_ballotsec.language.terms import (
+    Open,
+    Substitution,
+    Term,
+    match,
+    substitute,
+    subterms,
+    variables,
+)
 from pytest_ballotsec.language.theory import Theory
 
 Witnesses: TypeAlias = frozenset[tuple[int, int]]
 """For each `inj-event` that is used, its number in the conclusion and the index of its event."""
 
-_Partial: TypeAlias = tuple[Substitution, Witnesses, tuple[tuple[Open, Open], ...]]
+
+@dataclass(frozen=True, slots=True)
+class _Partial:
+    values: Substitution
+    ground: bool = True  # all the values are canonical ground terms
+    witnesses: Witnesses = frozenset()
+    different: tuple[tuple[Open, Open], ...] = ()
 
 
 class Conclusion:
@@ -31,15 +46,14 @@ class Conclusion:
         self, values: Sequence[Term], events: Sequence[Term], differ: Callable[[Open, Open], bool]
     ) -> Iterator[Witnesses]:
         """The ways in which it holds. `differ` says whether two terms are surely different."""
-        start: _Partial = (dict(enumerate(values)), frozenset(), ())
         seen = set()
-        for found, witnesses, different in self._extend(self._formula, start, events):
-            if witnesses not in seen and all(
-                differ(substitute(left, found), substitute(right, found))
-                for left, right in different
+        for found in self._extend(self._formula, _Partial(dict(enumerate(values))), events):
+            if found.witnesses not in seen and all(
+                differ(substitute(left, found.values), substitute(right, found.values))
+                for left, right in found.different
             ):
-                seen.add(witnesses)
-                yield witnesses
+                seen.add(found.witnesses)
+                yield found.witnesses
 
     def _convert(self, formula: core.Formula) -> None:
         if isinstance(formula, core.All | core.Either):
@@ -63,7 +77,6 @@ class Conclusion:
     def _extend(
         self, formula: core.Formula, partial: _Partial, events: Sequence[Term]
     ) -> Iterator[_Partial]:
-        found, witnesses, different = partial
         if isinstance(formula, core.Either):
             for part in formula.parts:
                 yield from self._extend(part, partial, events)
@@ -72,11 +85,9 @@ class Conclusion:
         elif isinstance(formula, core.Comparison):
             left, right = self._terms[id(formula)]
             if formula.operator == core.DIFFERENT:
-                yield found, witnesses, (*different, (left, right))
+                yield replace(partial, different=(*partial.different, (left, right)))
             else:
-                yield from (
-                    (after, witnesses, different) for after in self._equate(left, right, found)
-                )
+                yield from self._equate(left, right, partial)
         else:
             pattern, number = self._terms[id(formula)]
             assert isinstance(pattern, tuple)
@@ -84,8 +95,8 @@ class Conclusion:
             for index, event in enumerate(events):
                 if event[0] == pattern[0]:
                     used = {(number, index)} if formula.predicate == "inj-event" else set()
-                    for after in self._equate(pattern, event, found):
-                        yield after, witnesses | used, different
+                    after = replace(partial, witnesses=partial.witnesses | used)
+                    yield from self._match(pattern, event, after)
 
     def _extend_all(
         self, parts: Sequence[core.Formula], partial: _Partial, events: Sequence[Term]
@@ -100,9 +111,26 @@ class Conclusion:
             else:
                 pending.append(self._extend(parts[len(pending) - 1], current, events))
 
-    def _equate(self, left: Open, right: Open, found: Substitution) -> Iterator[Substitution]:
-        unused = max(len(self._numbers), first_unused(*found, *found.values()))
-        for unifier in self._theory.unifiers(
-            substitute(left, found), substitute(right, found), unused
-        ):
-            yield {number: substitute(value, unifier) for number, value in found.items()} | unifier
+    def _equate(self, left: Open, right: Open, partial: _Partial) -> Iterator[_Partial]:
+        for one, other in ((left, right), (right, left)):
+            if partial.ground and partial.values.keys() >= set(variables(one)):
+                return self._match(other, self._theory.instantiate(one, partial.values), partial)
+        return self._unify(left, right, partial)
+
+    def _match(self, pattern: Open, value: Term, partial: _Partial) -> Iterator[_Partial]:
+        """Unify with a canonical term. It can be huge, so it is not walked where that will do."""
+        theory, values = self._theory, dict(partial.values)
+        parts = [part for part in subterms(pattern) if not isinstance(part, int)]
+        if partial.ground and values.keys() >= set(variables(pattern)):
+            return iter([partial] if theory.instantiate(pattern, values) == value else [])
+        if partial.ground and not any(theory.has_equations(part[0]) for part in parts):
+            return iter([replace(partial, values=values)] if match(pattern, value, values) else [])
+        return self._unify(pattern, value, partial)
+
+    def _unify(self, left: Open, right: Open, partial: _Partial) -> Iterator[_Partial]:
+        values = partial.values
+        unused = max(len(self._numbers), first_unused(*values, *values.values()))
+        left, right = substitute(left, values), substitute(right, values)
+        for unifier in self._theory.unifiers(left, right, unused):
+            extended = {number: substitute(value, unifier) for number, value in values.items()}
+            yield replace(partial, values=extended | unifier, ground=False)

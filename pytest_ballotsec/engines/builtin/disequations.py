@@ -20,6 +20,7 @@ from pytest_ballotsec.engines.builtin.nodes import (
     QUANTIFIED,
     UNIVERSAL,
     VARIABLE,
+    VARIABLES,
     Bindings,
     Functor,
     Node,
@@ -93,7 +94,7 @@ class Disequations:
     def implies(self, stronger: Node, solved: Node) -> bool:
         if stronger is solved:
             return True
-        if not stronger.mask & solved.mask & ~(QUANTIFIED | LINEAR):
+        if not stronger.mask & solved.mask & VARIABLES:
             return False
         key = (stronger, solved)
         verdict = self._implied.get(key)

@@ -11,16 +11,18 @@ from collections.abc import Iterator
 from pytest_ballotsec.engines.builtin.clauses import Clause
 from pytest_ballotsec.engines.builtin.nodes import VARIABLE, Functor, Node
 
-MAX_DEPTH = 6  # deeper symbols seldom tell clauses apart, and cost time to list
+MAX_DEPTH = 5  # deeper symbols seldom tell clauses apart, and cost time to list
 
 CONCLUSION, HYPOTHESIS = 0, 1
 
 
-def bits(mask: int) -> Iterator[int]:
+def bits(mask: int) -> list[int]:
+    """The numbers of the bits that are set, highest first."""
+    found = []
     while mask:
-        lowest = mask & -mask
-        yield lowest.bit_length() - 1
-        mask ^= lowest
+        found.append(highest := mask.bit_length() - 1)
+        mask ^= 1 << highest
+    return found
 
 
 class Features:
@@ -95,7 +97,7 @@ class UnificationIndex:
 
     def candidates(self, fact: Node) -> list[Clause]:
         """At least the clauses whose fact unifies with this one, oldest first."""
-        return [self._clauses[number] for number in bits(self.mask(fact))]
+        return [self._clauses[number] for number in reversed(bits(self.mask(fact)))]
 
     def mask(self, fact: Node) -> int:
         excluded = 0
@@ -106,31 +108,37 @@ class UnificationIndex:
 
 
 class SubsumptionIndex:
-    """Clauses, by their `features`."""
+    """Clauses, by their `features`. A clause's highest feature stands for its rarest."""
 
     def __init__(self) -> None:
-        self._by_rarest: dict[int, list[Clause]] = defaultdict(list)
-        self._rarest = 0
-        self._having: dict[int, list[Clause]] = defaultdict(list)
+        self._clauses: list[Clause] = []
+        self._by_highest: dict[int, list[Clause]] = defaultdict(list)
+        self._highest = 0
+        self._having: dict[int, list[Clause]] = defaultdict(list)  # filled in only when asked
+        self._first: list[int] = []  # for each feature, the clause from which to go on filling
 
     def add(self, clause: Clause) -> None:
-        features = list(bits(clause.features))
-        rarest = min(reversed(features), key=lambda feature: len(self._having[feature]))
-        self._by_rarest[rarest].append(clause)
-        self._rarest |= 1 << rarest
-        for feature in features:
-            self._having[feature].append(clause)
+        highest = clause.features.bit_length() - 1
+        self._by_highest[highest].append(clause)
+        self._highest |= 1 << highest
+        self._first += [len(self._clauses)] * (highest + 1 - len(self._first))
+        self._clauses.append(clause)
 
     def more_general(self, clause: Clause) -> Iterator[Clause]:
         """At least the living clauses that subsume this one."""
-        absent = ~clause.features
-        for feature in bits(clause.features & self._rarest):
-            for other in self._by_rarest[feature]:
-                if not other.features & absent and other.alive:
+        features = clause.features
+        for feature in bits(features & self._highest):
+            for other in self._by_highest[feature]:
+                if other.features & features == other.features and other.alive:
                     yield other
 
     def more_specific(self, clause: Clause) -> list[Clause]:
         """At least the living clauses that this one subsumes."""
         wanted = clause.features
-        fewest = min((self._having[feature] for feature in bits(wanted)), key=len)
-        return [other for other in fewest if other.features & wanted == wanted and other.alive]
+        highest = wanted.bit_length() - 1
+        if highest >= len(self._first):
+            return []
+        having, bit = self._having[highest], 1 << highest
+        having += [other for other in self._clauses[self._first[highest] :] if other.features & bit]
+        self._first[highest] = len(self._clauses)
+        return [other for other in having if other.features & wanted == wanted and other.alive]

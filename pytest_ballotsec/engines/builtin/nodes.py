@@ -22,6 +22,9 @@ _FLAG_BITS: Final = 4
 OPEN: Final = 1 << _FLAG_BITS  # a term is ground if its mask is less than this
 VARIABLES: Final = -OPEN  # selects the variables of a mask
 
+_SHARED: Final = 24
+"""Terms above this size are met only once in a walk, as their trees can be exponentially large."""
+
 
 class Node:
     """A term or a fact. Only `Functor.__call__`, `variable` and `universal` may make one."""
@@ -134,7 +137,8 @@ def subterms(*nodes: Node) -> Iterator[Node]:
 def match(pattern: Node, term: Node, bindings: Bindings) -> bool:
     """Extend `bindings` so that the pattern becomes the term, whose own variables stay fixed.
 
-    After a failure, `bindings` holds leftovers and must be dropped.
+    It also gains some large subterms of the pattern, with what they became. After a failure it
+    holds leftovers and must be dropped.
     """
     if pattern.head is not term.head or pattern.head is VARIABLE:
         return pattern.head is VARIABLE and bindings.setdefault(pattern, term) is term
@@ -151,8 +155,15 @@ def match(pattern: Node, term: Node, bindings: Bindings) -> bool:
         elif part.mask < OPEN:
             if part is not other:
                 return False
-        elif part.head is not other.head or not match(part, other, bindings):
+        elif part.head is not other.head:
             return False
+        elif part.size > _SHARED and part in bindings:
+            if bindings[part] is not other:
+                return False
+        elif not match(part, other, bindings):
+            return False
+    if pattern.size > _SHARED:
+        bindings[pattern] = term
     return True
 
 
@@ -163,6 +174,7 @@ def unify(pairs: Pairs, bindings: Bindings, deferred: Pairs | None = None) -> bo
     Pairs that a linear equation might join are put in `deferred`, if it is given.
     """
     bound = mask_of(bindings) if bindings else 0
+    opened: Bindings = {}
     while pairs:
         left, right = pairs.pop()
         while left.head is VARIABLE and left in bindings:
@@ -175,10 +187,11 @@ def unify(pairs: Pairs, bindings: Bindings, deferred: Pairs | None = None) -> bo
             if left.head is not VARIABLE:
                 if deferred is not None and (left.head.flags | right.head.flags) & LINEAR:
                     deferred.append((left, right))
-                elif left.head is right.head and left.args:
-                    pairs += zip(left.args, right.args)  # noqa: B905 (`strict` is slow)
-                else:
+                elif left.head is not right.head or not left.args:
                     return False
+                elif left.size <= _SHARED or opened.get(left) is not right:
+                    opened[left] = right
+                    pairs += zip(left.args, right.args)  # noqa: B905 (`strict` is slow)
                 continue
             left, right = right, left
         mask = left.mask
@@ -240,12 +253,19 @@ def substitution(
 
 def instance(node: Node, values: Bindings) -> Node:
     """Replace variables all at once, as after `match`. The others stay."""
-    if node.head is VARIABLE:
-        return values.get(node, node)
-    if node.mask < OPEN:
-        return node
-    args = tuple([instance(part, values) for part in node.args])
-    return node.head.table.get(args) or node.head.create(args)
+    return _instance(node, values, {}) if node.args else values.get(node, node)
+
+
+def _instance(node: Node, values: Bindings, done: Bindings) -> Node:
+    parts = []
+    for part in node.args:
+        if part.mask >= OPEN:
+            found = values.get(part) or done.get(part)
+            part = found or (_instance(part, values, done) if part.args else part)
+        parts.append(part)
+    args = tuple(parts)
+    result = done[node] = node.head.table.get(args) or node.head.create(args)
+    return result
 
 
 def replace(node: Node, done: Bindings) -> Node:

@@ -31,7 +31,7 @@ from pytest_ballotsec.engines.builtin.nodes import (
 from pytest_ballotsec.engines.builtin.signature import Role, Signature
 from pytest_ballotsec.engines.builtin.translation import table_symbol
 from pytest_ballotsec.language import core
-from pytest_ballotsec.language.terms import Open, Term, variables
+from pytest_ballotsec.language.terms import FAIL, Open, Term, variables
 
 Suspect: TypeAlias = list[tuple[Clause, Bindings]]
 """Instances of clauses that together would refute a goal. Their values share variables."""
@@ -111,7 +111,8 @@ class Query:
             if node.head is VARIABLE:
                 done[node] = (f"{_FROZEN}{width(node.mask) - 1}",)
             else:
-                done[node] = (node.head.name, *[self._freeze(part, done) for part in node.args])
+                parts = [self._freeze(part, done) for part in node.args]
+                done[node] = self._signature.theory.apply(node.head.name, parts) or FAIL
         return done[node]
 
     def _differ(self, clause: Clause, left: Open, right: Open) -> bool:

@@ -19,6 +19,7 @@ from pytest_ballotsec.engines.builtin.nodes import (
     substitution,
     width,
 )
+from pytest_ballotsec.engines.builtin.redundancy import Redundancy
 from pytest_ballotsec.engines.builtin.selection import Preference, Selector
 from pytest_ballotsec.engines.builtin.signature import Predicate, Role, Signature
 from pytest_ballotsec.engines.builtin.simplification import Simplifier
@@ -40,6 +41,7 @@ class Saturation:
         self._unsolved = UnificationIndex(self._features)
         self._all = SubsumptionIndex()
         self._selector = Selector(preferences, lambda fact: self._solved.mask(fact).bit_count())
+        self._redundancy = Redundancy(signature, self._solved)
         self._queue: list[tuple[int, int, Clause]] = []
         self._serial = 0
         self._axioms: set[Clause] = set()
@@ -81,14 +83,16 @@ class Saturation:
             head = clause.conclusion.head
             if clause.selected is None and isinstance(head, Predicate) and head.role is Role.GOAL:
                 yield clause
-            else:
+            elif clause.selected is not None or not self._redundancy.is_redundant(clause):
                 self.keep(clause)
                 self._resolve(clause)
 
     def keep(self, clause: Clause) -> None:
-        """Let a clause subsume others."""
+        """Let a clause subsume others. `redundancy` relies on solved ones giving way to no other."""
         for other in self._all.more_specific(clause):
-            if other not in self._axioms and subsumes(clause, other, self._disequations):
+            if other in self._axioms or (other.selected is None and clause.selected is not None):
+                continue
+            if subsumes(clause, other, self._disequations):
                 other.alive = False
                 self._solved.discard(other)
                 self._unsolved.discard(other)

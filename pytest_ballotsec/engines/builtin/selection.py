@@ -29,7 +29,8 @@ class Preference:
     def fits(self, fact: Node) -> bool:
         values: Bindings = {}
         return match(self.pattern, fact, values) and all(
-            value.head is VARIABLE or each.mask & self.starred for each, value in values.items()
+            value.head is VARIABLE or each.args or each.mask & self.starred
+            for each, value in values.items()
         )
 
 
@@ -45,14 +46,15 @@ class Selector:
     def select(self, clause: Clause) -> Node | None:
         best, best_rank = None, (0, 0, 0)
         looping = []
-        for fact in selectable(clause):
+        facts = selectable(clause)
+        for fact in facts:
             weight = self._weight(fact)
             if weight < 0:
                 continue
             if not weight and _loops(fact, clause.conclusion):
                 looping.append(fact)
                 continue
-            rank = (weight, -self._sources(fact), fact.size)
+            rank = (weight, -self._sources(fact) if len(facts) > 1 else 0, fact.size)
             if best is None or rank > best_rank:
                 best, best_rank = fact, rank
         if best is None:

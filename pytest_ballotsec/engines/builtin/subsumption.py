@@ -7,6 +7,8 @@
 Two hypotheses must not be matched with one, or a clause could subsume its own resolvent.
 """
 
+from functools import partial
+
 from pytest_ballotsec.engines.builtin.clauses import Clause, Condensed
 from pytest_ballotsec.engines.builtin.disequations import Disequations
 from pytest_ballotsec.engines.builtin.nodes import (
@@ -32,6 +34,14 @@ def subsumes(general: Clause, specific: Clause, disequations: Disequations) -> b
     return search.extend(0, values) is not None
 
 
+def embedding(
+    general: Clause, facts: list[Node], target: Clause, values: Bindings, disequations: Disequations
+) -> Bindings | None:
+    """A way to put some hypotheses of a clause among another's, and have its disequations hold."""
+    search = _Embedding(_plan(general, facts), general.constraints, target, disequations, None)
+    return search.extend(0, values)
+
+
 def condense(clause: Clause, disequations: Disequations) -> Clause:
     """The clause without its redundant hypotheses; itself if it has none."""
     fixed = clause.conclusion.mask
@@ -48,12 +58,9 @@ def condense(clause: Clause, disequations: Disequations) -> Clause:
                 continue
             rest = {each: level for each, level in clause.hypotheses.items() if each is not fact}
             target = Clause(rest, clause.conclusion, clause.level, clause.constraints)
-            plan = _plan(clause, list(clause.hypotheses))
-            found = _Embedding(plan, clause.constraints, target, disequations, None).extend(
-                0, values
-            )
+            found = embedding(clause, list(clause.hypotheses), target, values, disequations)
             if found is not None:
-                smaller = clause.mapped(lambda node, found=found: instance(node, found))  # type: ignore[misc]
+                smaller = clause.mapped(partial(instance, values=found))
                 smaller.hypotheses = {each: rest[each] for each in smaller.hypotheses}
                 smaller.constraints = disequations.solve_all(smaller.constraints) or ()
                 smaller.origin, smaller.forced = Condensed(clause, found), clause.forced
