@@ -115,7 +115,7 @@ def _shared_session(election: Election, pair: tuple[Voting, Voting]) -> BrokenRu
                 "Let the authority receive the voter's identity or a fresh name first. A message "
                 "that is the same for everybody belongs in the set-up."
             )
-            at = next((step.node.at for step in inputs), election.program.macros[role.call.macro])
+            at = next((step.node.at for step in inputs), role.call.at)
             return BrokenRule(cause, at, advice)
         apart.update(shown)
         doubtful = [role for role in doubtful if role not in apart]

@@ -51,7 +51,9 @@ def _voter_parts(voting: Voting) -> list[PhaseRole]:
 def _needed_at(voting: Voting, exit_: Step) -> Needed:
     """What the voter needs for the last phase in which this step leaves it present."""
     needed = voting.dependencies.needed
-    return needed[exit_.node.number if isinstance(exit_.node, core.Phase) else max(needed)]
+    if isinstance(exit_.node, core.Phase) and not isinstance(exit_.next_node, core.Nil):
+        return needed[exit_.node.number]
+    return needed[max(needed)]  # it is at the end of its path
 
 
 def _awaits_messages(voting: Voting, part: PhaseRole) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from pytest_ballotsec.election.assumptions import check_assumptions
+from pytest_ballotsec.election.examples import Examples
 from pytest_ballotsec.election.header import Scenario
 from pytest_ballotsec.election.names import (
     BallotFunction,
@@ -17,7 +18,7 @@ from pytest_ballotsec.language import core, walk
 from pytest_ballotsec.language.errors import ModelError, did_you_mean
 from pytest_ballotsec.language.evaluate import evaluate, match
 from pytest_ballotsec.language.knowledge import Knowledge
-from pytest_ballotsec.language.terms import FALSE, Term, subterms
+from pytest_ballotsec.language.terms import FALSE, Term
 from pytest_ballotsec.language.theory import Theory
 
 SPOILT: Term = ("spoilt#",)
@@ -105,6 +106,13 @@ def build_election(program: core.Program, scenario: Scenario) -> Election:
     board = core.App(scenario.board)
     setup += tuple(core.Output(board, n, core.Nil(), at=scenario.place("leak")) for n in names)
     values, published, knowledge = _run_setup(theory, setup)
+    examples = Examples(program, theory, values, voter)
+    examples.check_voter()
+    authorities = [role for role in roles if role is not voter]
+    for role in authorities:
+        if not role.corrupt:
+            examples.check_authority(role)
+    roll = examples.roll(setup, scenario.board)
     nodes = (node for role in roles for node in walk.steps(role.body))
     election = Election(
         scenario=scenario,
@@ -115,12 +123,12 @@ def build_election(program: core.Program, scenario: Scenario) -> Election:
         published=published,
         knowledge=knowledge,
         voter=voter,
-        roles=tuple(role for role in roles if role is not voter),
+        roles=(*authorities, roll) if roll else tuple(authorities),
         valid=ballot_function(program, scenario, "valid"),
         extract=ballot_function(program, scenario, "extract"),
         phases=tuple(sorted({0, *(node.number for node in nodes if isinstance(node, core.Phase))})),
     )
-    _check_examples_stay_examples(election)
+    election.start(voter)
     for role in election.roles:
         start = election.start(role)
         if role.corrupt:
@@ -200,21 +208,6 @@ def _run_setup(
             published.append((step, channel, message))
             knowledge = knowledge.extended(message)
     return values, tuple(published), knowledge
-
-
-def _check_examples_stay_examples(election: Election) -> None:
-    """In `Voter(alice, yes, key(alice))` both voters would share one key, and hide each other."""
-    call = election.voter.call
-    start = election.start(election.voter)
-    for example in call.parameters[:2]:
-        for parameter in call.parameters[2:]:
-            if start[example] in subterms(start[parameter]):
-                cause = (
-                    f"the argument `{parameter.name}` is built from the example value of "
-                    f"`{example.name}`, so it would be the same for every voter; compute it from "
-                    f"`{example.name}` inside `{call.macro}`"
-                )
-                raise ModelError(cause, call.at)
 
 
 def _check_attacker_can_play(election: Election, role: Role, start: dict[core.Var, Term]) -> None:

@@ -64,7 +64,35 @@ FAULTS = {
         GOOD.replace("v: vote", "v: vote, k: bitstring").replace("yes)", "yes, (alice, 1))"),
         "",
         8,
-        "built from the example value of `id`",
+        "belongs to the example value of `id`",
+    ),
+    "identity made from an argument": (
+        VOTER.replace("v: vote", "v: vote, k: bitstring") + f"{BOX}fun owner(bitstring): agent.\n"
+        "process new k: bitstring; (Voter(owner(k), yes, k) | BallotBox)",
+        "",
+        9,
+        "belongs to the example value of `id`",
+    ),
+    "one voter's secret as an argument": (
+        VOTER.replace("v: vote", "v: vote, k: bitstring")
+        + f"{BOX}process new k: bitstring; out(c, (alice, hash(k)));\n"
+        "(Voter(alice, yes, k) | BallotBox)",
+        "",
+        8,
+        "every voter would get that same value",
+    ),
+    "a role about the example": (with_role("out(c, alice)"), "", 8, "example identity"),
+    "a role given the example": (
+        f"{VOTER}{BOX}let R(x: agent) = 0.\nprocess new id: agent; (Voter(id, yes) | R(id))",
+        "",
+        9,
+        "example identity",
+    ),
+    "a set-up about the example": (
+        with_setup("let (x: bitstring, y: agent) = (hash((alice, 1)), alice) in out(c, x);"),
+        "",
+        8,
+        "publish it from a role",
     ),
     "corrupt with a secret": (SECRET + with_role("out(c, k)"), 'corrupt = ["R"]', 9, "`leak`"),
     "corrupt with a set-up name": (

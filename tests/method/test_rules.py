@@ -6,6 +6,7 @@ import pytest
 
 from pytest_ballotsec.conditions import dishonest, exits, honesty, relations, tally
 from pytest_ballotsec.election import analysis, labels, needed, phases, votes
+from pytest_ballotsec.election.examples import Examples
 from pytest_ballotsec.election.model import Election
 from pytest_ballotsec.election.run import _Search
 from pytest_ballotsec.engines.base import Problem
@@ -48,6 +49,7 @@ RULES = {
     "data flow": ("derived_flag", needed, "_tainted", by_value),
     "no pin on an unknown": ("audited_session", needed, "_tainted", lambda _: frozenset()),
     "the oracle": ("second_format", tally, "obligations", relations.obligations),
+    "the roll lists all": ("voter_roll", Examples, "roll", lambda *_: None),
     "keys identify": ("pseudonym", labels, "_identifying_phases", lambda _: set()),
 }
 

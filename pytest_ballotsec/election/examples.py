@@ -1,0 +1,130 @@
+"""The voter's two example arguments, and whatever else in the model mentions them.
+
+The voters under study have fresh identities. So what a model says of the example identity would
+hold for neither of them, and the attacker would silently know less than its author meant.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+from pytest_ballotsec.election.roles import Role, SetupStep
+from pytest_ballotsec.language import core, walk
+from pytest_ballotsec.language.errors import ModelError
+from pytest_ballotsec.language.evaluate import evaluate
+from pytest_ballotsec.language.terms import Term, subterms
+from pytest_ballotsec.language.theory import Theory
+from pytest_ballotsec.language.typeof import type_of
+
+ROLL = "voter roll"
+"""No macro can have this name."""
+
+
+class Examples:
+    def __init__(
+        self, program: core.Program, theory: Theory, values: Mapping[core.Var, Term], voter: Role
+    ) -> None:
+        self._program = program
+        self._theory = theory
+        self._values = values
+        self._call = voter.call
+        self._others = list(zip(voter.call.parameters, voter.call.arguments, strict=True))[2:]
+        identity, self._vote = (evaluate(theory, term, values) for term in voter.call.arguments[:2])
+        self._identity = identity
+        leaves = (part for part in subterms(identity or 0) if not isinstance(part, int))
+        self._marks = {identity} | {
+            leaf for leaf in leaves if len(leaf) == 1 and not theory.is_public(leaf[0])
+        }
+
+    def _holds(self, term: core.Expr, marks: Iterable[Term | None]) -> bool:
+        value = evaluate(self._theory, term, self._values)
+        return value is not None and not set(marks).isdisjoint(subterms(value))
+
+    def check_voter(self) -> None:
+        """In `Voter(alice, yes, key(alice))` both voters would share a key, and hide each other."""
+        call = self._call
+        for example, marks in zip(call.parameters, (self._marks, [self._vote]), strict=False):
+            for parameter, argument in self._others:
+                if self._holds(argument, marks):
+                    cause = (
+                        f"the argument `{parameter.name}` belongs to the example value of "
+                        f"`{example.name}`, but it would be the same for every voter; compute it "
+                        f"from `{example.name}` inside `{call.macro}`"
+                    )
+                    raise ModelError(cause, call.at)
+
+    def check_authority(self, role: Role) -> None:
+        for node in walk.steps(role.call):
+            if any(self._holds(atom, self._marks) for atom in self._atoms(node)):
+                cause = (
+                    f"`{role.name}` is about the voter's example identity, but the voters under "
+                    "study have fresh ones; let the role receive an identity, so that it serves all"
+                )
+                raise ModelError(cause, node.at)
+
+    def _atoms(self, node: core.Process) -> Iterator[core.Expr]:
+        """The constants and the set-up's variables in a step."""
+        for part in walk.parts(walk.operands(node)):
+            if isinstance(part, core.Var) and part in self._values:
+                yield part
+            if isinstance(part, core.App) and not part.arguments:
+                yield part
+
+    def roll(self, setup: Iterable[SetupStep], board: str) -> Role | None:
+        """A role that publishes, of any identity, what the set-up publishes of the example."""
+        identity = core.Var("id", self._call.parameters[0].type, -3)
+        general: dict[core.Var, core.Expr] = {}
+        outputs = []
+        for step in setup:
+            if isinstance(step, core.Let) and isinstance(step.pattern, core.Var):
+                if self._holds(step.value, self._marks):
+                    general[step.pattern] = step.value
+            elif isinstance(step, core.Output) and self._holds(step.message, self._marks):
+                self._check_no_shared_secret(step)
+                message = self._for_anybody(step.message, identity, general, step)
+                if message != identity:
+                    outputs.append(replace(step, message=message))
+        if not outputs:
+            return None
+        body: core.Process = core.Nil()
+        for output in reversed(outputs):
+            body = replace(output, then=body)
+        body = core.Input(core.App(board), identity, body, at=outputs[0].at)
+        return Role(ROLL, core.Call(ROLL, (), (), body, at=outputs[0].at))
+
+    def _check_no_shared_secret(self, step: core.Output) -> None:
+        """A secret that is listed beside the example identity is meant to be that voter's own."""
+        for parameter, term in self._others:
+            value = evaluate(self._theory, term, self._values)
+            is_secret = (
+                value is not None and len(value) == 1 and not self._theory.is_public(value[0])
+            )
+            if is_secret and self._holds(step.message, [value]):
+                cause = (
+                    f"the set-up ties `{parameter.name}` to the voter's example identity, but every "
+                    f"voter would get that same value; derive it from the identity inside "
+                    f"`{self._call.macro}`, with a private function"
+                )
+                raise ModelError(cause, step.at)
+
+    def _for_anybody(
+        self,
+        term: core.Expr,
+        identity: core.Var,
+        general: Mapping[core.Var, core.Expr],
+        step: core.Output,
+    ) -> core.Expr:
+        if not self._holds(term, self._marks):
+            return term
+        is_example = evaluate(self._theory, term, self._values) == self._identity
+        if is_example and type_of(self._program, term) == identity.type:
+            return identity
+        if isinstance(term, core.Var) and term in general:
+            return self._for_anybody(general[term], identity, general, step)
+        if isinstance(term, core.App) and term.arguments:
+            arguments = (self._for_anybody(a, identity, general, step) for a in term.arguments)
+            return core.App(term.symbol, tuple(arguments))
+        cause = (
+            "the set-up publishes something of the voter's example identity, but the voters under "
+            "study have fresh ones; publish it from a role that receives an identity"
+        )
+        raise ModelError(cause, step.at)
