@@ -197,12 +197,17 @@ class Get(Node):
 
 @dataclass(frozen=True, slots=True)
 class Call(Node):
-    """A macro call, with its own copy of the body. It blocks if an argument fails."""
+    """A macro call, with its own copy of the body. It blocks if an argument fails.
+
+    An argument that might fail, for a parameter declared `or fail`, is put into the body instead.
+    Both are then missing from `parameters` and `arguments`.
+    """
 
     macro: str
     parameters: tuple[Var, ...]
     arguments: tuple[Expr, ...]
     then: Process
+    declared: tuple[str, ...] = ()  # the names of all the macro's parameters
 
 
 Process: TypeAlias = (

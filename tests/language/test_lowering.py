@@ -88,6 +88,7 @@ def test_an_argument_that_may_fail_is_passed_unevaluated():
 def test_a_macro_does_not_wait_for_an_argument_that_may_fail():
     call = load("let R(x, y: bitstring or fail) = out(c, x). process R(g(a), f(a))").process
     assert ([x.name for x in call.parameters], call.arguments) == (["y"], (App("f", (A,)),))
+    assert call.declared == ("x", "y")
     assert call.then.message == FAILING
 
 

@@ -170,7 +170,7 @@ class Processes:
         inner, strict = self.terms.parameters(macro.parameters, arguments, share=False)
         after = self._bind(context._replace(variables=inner), {x.name: x for x in strict})
         make = partial(core.Call, node.macro.text, tuple(strict), tuple(strict.values()))
-        return make, [(macro.body, after)]
+        return partial(make, declared=tuple(inner)), [(macro.body, after)]
 
 
 def _parallel(*branches: core.Process, at: Position) -> core.Process:
