@@ -78,7 +78,7 @@ def _narrow(text: str) -> str:
 
 
 def place_label(text: str, lifeline: int, width: int) -> tuple[int, list[str]]:
-    """The column at which a label starts, and its lines. It lies right of the lifeline if it can."""
+    """The column at which a label starts, right of the lifeline if possible, and its lines."""
     start = max(min(lifeline + INDENT, width - min(len(text), LABEL_ROOM)), INDENT)
     return start, list(wrap(text, width - start))
 
