@@ -6,12 +6,17 @@ have left the method's class or lost its honest run.
 
 from typing import NamedTuple
 
+from pytest_ballotsec.election.header import read_header
+from pytest_ballotsec.engines.worker import BuiltinEngine
+from pytest_ballotsec.language.compact import Compact
 from pytest_ballotsec.language.errors import ModelError
 from pytest_ballotsec.language.load import load_program
 from pytest_ballotsec.language.source import Source, comments
 from pytest_ballotsec.language.syntax import tree
 from pytest_ballotsec.language.syntax.parser import parse
 from pytest_ballotsec.language.syntax.printer import show
+from pytest_ballotsec.verify.prover import Prover
+from pytest_ballotsec.verify.secrecy import ScenarioCheck
 
 STEPS = (tree.New, tree.Input, tree.Output, tree.Let, tree.If, tree.Event, tree.Phase)
 REUSED = "reused'"
@@ -38,6 +43,22 @@ def mutants(text, libraries=()):
             label += "+"
         found[label] = Mutant(label, header + body)
     return list(found.values())
+
+
+def mutant_problems(text):
+    """A label and a text for each file that is generated for some mutant, with no file twice."""
+    seen = set()
+    for label, mutant in mutants(text):
+        source = Source("mutant", mutant)
+        for scenario in read_header(source):
+            try:
+                files = ScenarioCheck(source, (), scenario, Prover(BuiltinEngine())).files()
+            except ModelError:  # it has no honest run, or is outside the class
+                continue
+            for name, problem in files.items():
+                if (bare := Compact(Source(name, problem)).text) not in seen:
+                    seen.add(bare)
+                    yield "-".join(filter(None, (label, scenario.name, name[:-3]))), problem
 
 
 def _loads(text, libraries):

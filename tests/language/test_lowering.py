@@ -92,6 +92,11 @@ def test_a_macro_does_not_wait_for_an_argument_that_may_fail():
     assert call.then.message == FAILING
 
 
+def test_secrecy_of_a_parameter_is_not_decided_by_some_of_its_calls():
+    text = "query secret x. let R(x: bitstring or fail) = out(c, x). process R(g(f(a))) | R(s)"
+    assert isinstance(load(text).queries[0], core.Unread)
+
+
 def test_each_call_of_a_letfun_makes_its_names_just_before_the_step():
     program = load("letfun h = new n: T; (n, n). process !out(c, (h, h))")
     first = program.process.then

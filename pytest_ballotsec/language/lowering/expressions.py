@@ -34,7 +34,7 @@ class Expressions(Terms):
         super().__init__(scope)
         self.hoisted: list[core.New] = []  # to be made before the step; their `then` is `Nil`
         self.unsupported: list[UnsupportedError] = []  # if there is one, the result is worthless
-        self.inner_names: set[str] = set()  # of the variables that terms bind
+        self.inner_names: set[str] = set()  # of the variables that no step binds
         self._inner: set[core.Var] = set()
         self._names: set[core.Var] = set()  # made by `new`
 
@@ -80,6 +80,7 @@ class Expressions(Terms):
                 inner[parameter.name] = argument
             elif (share and self._is_atom(argument)) or self._is_lazy(binder, argument):
                 inner[parameter.name] = Alias(argument, parameter.type)
+                self.inner_names.add(parameter.name)
             else:
                 inner[parameter.name] = parameter
                 strict[parameter] = argument

@@ -1,0 +1,67 @@
+"""The built-in engine on generated cases. What a concrete run breaks, it must not prove."""
+
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+
+from pytest_ballotsec.engines.base import Status
+from tests.generated import compare
+from tests.generated.mutants import mutant_problems
+from tests.generated.protocols import biprocesses, numbered, processes
+
+SECONDS = 1
+BLOCK = 50
+MODELS = Path(__file__).parents[2] / "fixtures" / "models"
+
+
+def check_against_runs(text):
+    """Gives the numbers of goals that are proved, and that are broken."""
+    answers = compare.builtin_answers(text, SECONDS)
+    assert not compare.goals(answers, Status.ERROR), text
+    proved = compare.goals(answers, Status.PROVED)
+    broken = compare.broken_goals(text)
+    assert not proved & broken, (
+        f"proved, but a run breaks it: goal {min(proved & broken)} of\n{text}"
+    )
+    return len(proved), len(broken)
+
+
+def check_against_proverif(text):
+    theirs = compare.proverif_answers(text, 10 * SECONDS)
+    assert not compare.goals(theirs, Status.ERROR), text
+    assert not compare.contradictions(compare.builtin_answers(text, SECONDS), theirs), text
+    assert not compare.goals(theirs, Status.PROVED) & compare.broken_goals(text), text
+
+
+@pytest.mark.parametrize("first", range(0, 300, BLOCK))
+def test_numbered_cases(first):
+    counts = [check_against_runs(numbered(number)) for number in range(first, first + BLOCK)]
+    proved, broken = map(sum, zip(*counts, strict=True))
+    assert min(proved, broken) > BLOCK / 2, "the cases or the runs have become too weak to tell"
+
+
+@settings(max_examples=60)
+@given(processes() | biprocesses())
+def test_drawn_cases(text):
+    check_against_runs(text)
+
+
+def test_mutants_of_an_election():
+    problems = mutant_problems((MODELS / "two_phases.pv").read_text())
+    counts = [check_against_runs(text) for _, text in problems]
+    assert all(map(sum, zip(*counts, strict=True))), "some must be proved, and some broken"
+    assert counts
+
+
+@pytest.mark.proverif
+@settings(max_examples=100)
+@given(processes() | biprocesses())
+def test_drawn_cases_with_proverif(text):
+    check_against_proverif(text)
+
+
+@pytest.mark.proverif
+def test_mutants_of_an_election_with_proverif():
+    for _, text in mutant_problems((MODELS / "two_phases.pv").read_text()):
+        check_against_proverif(text)
