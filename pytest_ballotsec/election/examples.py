@@ -100,8 +100,8 @@ class Examples:
             )
             if is_secret and self._holds(step.message, [value]):
                 cause = (
-                    f"the set-up ties `{parameter.name}` to the voter's example identity, but every "
-                    f"voter would get that same value; derive it from the identity inside "
+                    f"the set-up ties `{parameter.name}` to the voter's example identity, but "
+                    "every voter would get that same value; derive it from the identity inside "
                     f"`{self._call.macro}`, with a private function"
                 )
                 raise ModelError(cause, step.at)

@@ -156,6 +156,9 @@ def _voter(program: core.Program, scenario: Scenario, roles: Iterable[Role]) -> 
 def _check_voter(voter: Role, vote: str, scenario: Scenario) -> None:
     parameters, at = voter.call.parameters, voter.call.at
     shape = f"the first two parameters of `{voter.name}` must be the identity and the vote"
+    if len(parameters) < len(voter.call.declared):
+        cause = f"`{voter.name}` is given an argument that can fail for a parameter with `or fail`"
+        raise ModelError(cause, at)
     if len(parameters) < 2:
         raise ModelError(shape, at)
     if parameters[1].type != vote:
