@@ -15,7 +15,7 @@ import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 
 from pytest_ballotsec import git
@@ -45,23 +45,6 @@ def digest(*parts: str) -> str:
         data = part.encode(errors="surrogatepass")
         hashed.update(b"%d:%b" % (len(data), data))
     return hashed.hexdigest()
-
-
-@cache
-def code_digest() -> str:
-    """A digest of this package's code, grammar and encodings, wherever it is installed."""
-    package = Path(__file__).parent
-    folders = [package]
-    if not (package / "encodings").is_dir():  # in a checkout they lie beside the package
-        folders.append(package.parent / "encodings")
-    files = {}
-    for folder in folders:
-        for parent, children, names in os.walk(folder):
-            children[:] = [child for child in children if child != "__pycache__"]
-            for path in (Path(parent, name) for name in names if not name.startswith(".")):
-                name = path.relative_to(package if folder == package else package.parent)
-                files[name.as_posix()] = hashlib.sha256(path.read_bytes()).hexdigest()
-    return digest(*(part for file in sorted(files.items()) for part in file))
 
 
 def is_generated(path: Path) -> bool:
@@ -275,13 +258,17 @@ def _read_file(path: Path) -> str | None:
 
 
 def _write_file(path: Path, text: str) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
+    if not path.parent.is_dir():
+        path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f"{os.urandom(8).hex()}.tmp")
     try:
         draft.write_bytes(text.encode(errors="surrogatepass"))
-        if path.is_dir() and not path.is_symlink():  # damage, which a rename cannot replace
+        try:
+            os.replace(draft, path)
+        except IsADirectoryError:  # damage, which must not make the whole cache unwritable
             shutil.rmtree(path)
-        os.replace(draft, path)
-    finally:
+            os.replace(draft, path)
+    except BaseException:
         with suppress(OSError):
             draft.unlink()
+        raise

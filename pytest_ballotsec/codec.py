@@ -4,11 +4,12 @@ Reading builds only the types that the annotations name, so stored data cannot r
 """
 
 import json
+from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from enum import Enum
-from functools import cache
+from functools import cache, partial
 from types import NoneType, UnionType
-from typing import Any, TypeVar, cast, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, cast, get_args, get_origin
 
 T = TypeVar("T")
 
@@ -21,7 +22,7 @@ def dumps(value: object) -> str:
 def loads(kind: type[T], text: str) -> T:
     """The inverse of `dumps`. Text of any other shape is a `ValueError`."""
     try:
-        return cast(T, _build(kind, json.loads(text)))
+        return cast(T, _reader(cast(Any, kind))(json.loads(text)))
     except (TypeError, KeyError, RecursionError) as error:
         raise ValueError(f"not a {kind.__name__}: {error}") from error
 
@@ -31,24 +32,23 @@ def _fields(value: Any) -> dict[str, Any]:
 
 
 @cache
-def _hints(kind: type) -> dict[str, Any]:
-    return get_type_hints(kind)
-
-
-def _build(kind: Any, data: Any) -> Any:
+def _reader(kind: Any) -> Callable[[Any], Any]:
+    """The function that builds a value of this type from what `json.loads` gives."""
     origin = get_origin(kind)
     if origin is UnionType:
-        (present,) = (option for option in get_args(kind) if option is not NoneType)
-        return None if data is None else _build(present, data)
+        (present,) = (_reader(option) for option in get_args(kind) if option is not NoneType)
+        return lambda data: None if data is None else present(data)
     if origin is tuple:
-        element, _ = get_args(kind)
-        return tuple(_build(element, each) for each in _expect(list, data))
+        element = _reader(get_args(kind)[0])
+        return lambda data: tuple(map(element, _expect(list, data)))
     if isinstance(kind, type) and is_dataclass(kind):
-        hints = _hints(kind)
-        return kind(**{key: _build(hints[key], each) for key, each in _expect(dict, data).items()})
+        read = {field.name: _reader(cast(Any, field.type)) for field in fields(kind)}
+        return lambda data: kind(**{k: read[k](v) for k, v in _expect(dict, data).items()})
     if issubclass(kind, Enum):
-        return kind(data)
-    return _expect(kind, float(data) if kind is float and type(data) is int else data)
+        return lambda data: kind(data)
+    if kind is float:
+        return lambda data: float(data) if type(data) is int else _expect(float, data)
+    return partial(_expect, kind)
 
 
 def _expect(kind: type[T], data: object) -> T:

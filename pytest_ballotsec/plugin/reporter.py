@@ -81,6 +81,11 @@ class Reporter:
             self._tell_github()
 
     def summarise(self, terminal: pytest.TerminalReporter, width: int) -> None:
+        for each in self._run.scenarios if self._config.get_verbosity() > 0 else ():
+            for item in each.items:
+                if item.outcome is Outcome.PASSED and item.result.chart is not None:
+                    terminal.section(text.one_line(f"the honest run of {each.label}"), "-")
+                    terminal.write_line(text.drawn(item.result.chart, width))
         lines = list(text.summary(self._run))
         if lines or self._closing:
             terminal.section("ballotsec")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from pytest_ballotsec.engines.base import Status
 from pytest_ballotsec.language.errors import Position
-from pytest_ballotsec.results import AttackSearch, TraceStep
+from pytest_ballotsec.results import AttackSearch, Chart, TraceStep
 from pytest_ballotsec.verify.run import (
     Change,
     Comparison,
@@ -60,6 +60,8 @@ def failure_message(item: ItemReport, run: Run, width: int = WIDTH) -> str:
     if result.at is not None or (item.xfail and result.status is Status.PROVED):
         blocks.append(_excerpt(item.at, run))
     blocks += [_paragraph(note, width) for note in (*result.notes, *_why_it_fails(item))]
+    if result.chart is not None:
+        blocks.append(f"The honest run:\n{drawn(result.chart, width)}")
     if result.attack is not None:
         blocks += _attack(result.attack, width)
     if result.trace:
@@ -67,6 +69,12 @@ def failure_message(item: ItemReport, run: Run, width: int = WIDTH) -> str:
     if result.trace_file is not None:
         blocks.append(f"Generated file: {result.trace_file}")
     return printable("\n\n".join(block for block in blocks if block))
+
+
+def drawn(chart: Chart, width: int) -> str:
+    from pytest_ballotsec.reports.chart import chart_text  # a green run draws nothing
+
+    return printable(chart_text(chart, width))
 
 
 def summary(run: Run) -> Iterator[tuple[str, ScenarioReport | None]]:
@@ -101,7 +109,8 @@ def remark(scenario: ScenarioReport) -> str:
         parts.insert(0, "ballot secrecy" if scenario.election else plain)
     if ran < len(scenario.item_names):
         parts.append(f"{ran} of {len(scenario.item_names)} items ran")
-    cached = all(item.result.cached for item in scenario.items)
+    results = [item.result for item in scenario.items]
+    cached = all(each.cached for each in [each for each in results if each.proofs] or results)
     return ", ".join([*parts, "from the cache"] if cached else parts)
 
 
@@ -153,7 +162,11 @@ def _paragraph(note: str, width: int) -> str:
     """A note with lines of its own is laid out already."""
     if "\n" in note:
         return note
-    return textwrap.fill(note, width, break_long_words=False, break_on_hyphens=False)
+    number = re.match(r"\d+\. ", note)
+    indent = " " * (number.end() if number else 0)
+    return textwrap.fill(
+        note, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
 
 
 def _excerpt(at: Position, run: Run) -> str:
@@ -176,6 +189,8 @@ def _attack(search: AttackSearch, width: int) -> Iterator[str]:
         return
     story = (textwrap.indent(_paragraph(line, width - 2), "  ") for line in search.story)
     yield "\n".join(["Attack on ballot secrecy:", *story])
+    if search.chart is not None:
+        yield drawn(search.chart, width)
 
 
 def _trace(steps: tuple[TraceStep, ...]) -> str:

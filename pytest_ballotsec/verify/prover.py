@@ -6,8 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pytest_ballotsec import codec
-from pytest_ballotsec.cache import Cache, Entry, code_digest, digest
+from pytest_ballotsec.cache import Cache, Entry, digest
 from pytest_ballotsec.engines.base import Answer, Engine, Limits, Problem, Status
+from pytest_ballotsec.fingerprint import code_digest
 from pytest_ballotsec.results import Proof
 
 DEFAULT_LIMITS = Limits(seconds=300, megabytes=4096)

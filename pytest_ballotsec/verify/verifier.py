@@ -4,18 +4,21 @@ The first level, in `prover`, is keyed on generated text. This one is keyed on t
 text, so that an unchanged model is not even parsed.
 """
 
+import gc
 import json
 import time
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pytest_ballotsec import codec
-from pytest_ballotsec.cache import Cache, code_digest, digest
+from pytest_ballotsec.cache import Cache, digest
 from pytest_ballotsec.engines.base import Engine, Limits, Status
+from pytest_ballotsec.fingerprint import code_digest
 from pytest_ballotsec.language.errors import ModelError
 from pytest_ballotsec.results import Result
 from pytest_ballotsec.verify.prover import NO_VERDICT, Prover
@@ -30,6 +33,21 @@ if TYPE_CHECKING:
 
 _OPEN_TARGETS = 16
 """So many parsed models are kept for their other items; memory must not grow with the project."""
+
+
+_YOUNG_OBJECTS = 200_000
+"""Allocations between two garbage collections. Terms hold no cycles, so 700 only cost time."""
+
+
+@contextmanager
+def _fewer_collections() -> Iterator[None]:
+    """The user's own tests run in this process too, so the setting is put back."""
+    before = gc.get_threshold()
+    gc.set_threshold(before[0] and max(before[0], _YOUNG_OBJECTS))
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,7 +100,8 @@ class Verifier:
             raise KeyError(f"{target.label} has no item {item!r}")
         started = time.monotonic()
         try:
-            result = self._check(target, item)
+            with _fewer_collections():
+                result = self._check(target, item)
         except ModelError as fault:
             result = Result(Status.ERROR, fault.cause, fault.at)
         except MemoryError:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from pytest_ballotsec import codec
+from pytest_ballotsec import codec, fingerprint
 from pytest_ballotsec.cache import Cache, Entry, Usage, digest
 from pytest_ballotsec.engines.base import Answer, Limits, Place, Problem, Status, Step
 from pytest_ballotsec.verify.prover import Prover
@@ -73,6 +73,22 @@ def test_an_entry_says_whether_this_run_wrote_it(tmp_path):
 
 def test_keys_depend_on_where_their_parts_end():
     assert len({digest("ab", "c"), digest("a", "bc"), digest("abc"), digest("abc", "")}) == 4
+
+
+def test_the_code_digest_follows_the_content_and_not_the_place(tmp_path, monkeypatch):
+    def digests(name, files):
+        for file, text in {"p/a/x.py": "", "p/ab.py": "", **files}.items():
+            (tmp_path / name / file).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name / file).write_text(text)
+        monkeypatch.setattr(fingerprint, "_PACKAGE", str(tmp_path / name / "p"))
+        return fingerprint.code_digest(), fingerprint.code_digest(["a"])
+
+    whole, part = digests("checkout", {"encodings/t.j2": "1"})
+    assert digests("wheel", {"p/encodings/t.j2": "1", "p/a/__pycache__/x": ""}) == (whole, part)
+    for name, file in {"template": "encodings/t.j2", "module": "p/ab.py"}.items():
+        other, same = digests(name, {"encodings/t.j2": "1", file: "2"})
+        assert (other != whole, same) == (True, part)
+    assert digests("part", {"p/a/x.py": "2"})[1] != part
 
 
 def test_every_truncation_and_changed_byte_is_a_miss(tmp_path):

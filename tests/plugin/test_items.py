@@ -56,6 +56,7 @@ def test_a_failure_gives_the_meaning_the_attack_the_trace_and_the_file(project):
     ran.result.stdout.fnmatch_lines(
         [
             "Attack on ballot secrecy:",
+            "*|<-*ballot(*",
             "Trace:",
             f"*. Voter* m.pv:{line_of(BROKEN, 'out(c, ballot')} *",
             f"Generated file: {project.cache}*.pv",
@@ -246,6 +247,13 @@ def test_spaces_accents_and_encodings(project, encoding):
     project.write("mes modèles/vote à deux.pv", text.encode(encoding))
     ran = project.run("mes modèles", "--ballotsec-cache-dir=preuves gardées")
     assert ran.verdicts == {"mes modèles/vote à deux.pv": "proved"}
+
+
+def test_verbose_draws_the_honest_run(project):
+    project.write("m.pv", SECURE)
+    assert "BallotBox" not in project.run().output
+    ran = project.run("-v")
+    ran.result.stdout.fnmatch_lines(["*- the honest run of m.pv -*", "*Voter*BallotBox*", "*-->*"])
 
 
 def test_a_long_proof_shows_progress(project, monkeypatch):
