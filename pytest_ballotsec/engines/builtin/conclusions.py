@@ -1,6 +1,6 @@
 """Whether some events satisfy the conclusion of a query, modulo the equations.
 
-The terms are canonical: those of a run, or those of a clause with its variables taken for constants.
+The terms are canonical: those of a run, or of a clause with its variables taken for constants.
 The variables of the premises have values, and the others are existential.
 """
 

@@ -102,12 +102,9 @@ class Disequations:
             verdict = self._implied[key] = _implies(stronger, solved)
         return verdict
 
-    def forget(self) -> None:
-        """Drop what was remembered, to free its terms."""
-        self._solved.clear()
-        self._implied.clear()
-
     def _solve(self, disequation: Node) -> tuple[Node, ...] | None:
+        if _is_solved(disequation):
+            return (disequation,)
         own = variables_in(disequation.mask)
         fresh = fresh_variables(width(disequation.mask))
         opened = _open(disequation, fresh)
@@ -174,6 +171,18 @@ class Disequations:
                 ):
                     forms.append((after, rename(result)))
         return forms
+
+
+def _is_solved(disequation: Node) -> bool:
+    """Whether it has distinct variables on the left, which are nowhere on the right."""
+    lefts = rights = 0
+    for pair in disequation.args:
+        left, right = pair.args
+        if left.head is not VARIABLE or left.mask & lefts or right.head is UNIVERSAL:
+            return False
+        lefts |= left.mask
+        rights |= right.mask
+    return bool(lefts) and not lefts & rights
 
 
 def _open(disequation: Node, fresh: Iterator[Node]) -> Node:

@@ -4,7 +4,7 @@ Nothing here knows of clauses. Whatever is asked of a `Run`, it takes only steps
 allows, with messages that the attacker can compute. So a violation that it shows is real.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NoReturn, TypeAlias
 
 from pytest_ballotsec.engines.builtin.memory import Memory
@@ -59,6 +59,7 @@ class Run:
         self.events: list[tuple[Term, Term]] = []  # each with its occurrence
         self.rows: list[list[Term]] = []  # by side
         self.passed: set[tuple[int, Term, Term]] = set()  # phase, channel and message
+        self.made: dict[Term, Mapping[core.Var, Term]] = {}  # each name, with what its maker knew
         self.positions = positions
         self.semantics = [Semantics(theory, side) for side in range(sides)]
         self._offers: dict[Key, list[Offer]] = {}
@@ -252,6 +253,7 @@ class Run:
                 event = (event_symbol(binding_event(binder)), after[0].env[binder])
                 self.events.append((event, ()))
             if isinstance(process, core.New):
+                self.made[after[0].env[process.name]] = thread.env
                 name = self.narration.value([after[0].env[process.name]])
                 self.narration.tell(f"new {process.name.name} creates {name}", thread)
 

@@ -1,16 +1,25 @@
 """The facts that queries and hints speak of, as hypotheses of clauses."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 from pytest_ballotsec.engines.builtin.clauses import Clause, merged
+from pytest_ballotsec.engines.builtin.execution import Run
 from pytest_ballotsec.engines.builtin.nodes import Node, mask_of
+from pytest_ballotsec.engines.builtin.replay import Grounding
 from pytest_ballotsec.engines.builtin.selection import Preference
 from pytest_ballotsec.engines.builtin.signature import Predicate, Signature
+from pytest_ballotsec.engines.builtin.support import premise_variables
 from pytest_ballotsec.engines.builtin.symbolic import Environment, Evaluator, State
-from pytest_ballotsec.engines.builtin.translation import Translation, event_symbol, table_symbol
-from pytest_ballotsec.language import core, walk
+from pytest_ballotsec.engines.builtin.translation import (
+    Name,
+    Translation,
+    event_symbol,
+    table_symbol,
+)
+from pytest_ballotsec.language import core
+from pytest_ballotsec.language.errors import UnsupportedError
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +62,8 @@ class Facts:
         size = 1 if hint.weight is None else hint.weight
         weight = size if hint.keyword == "select" else -size
         free = {*hint.starred, *(created.variable for created in hint.created)}
-        for case in self._cases([hint.fact], hint.created, shared=False):
+        unbound = [replace(created, bindings=()) for created in hint.created]  # only a hint
+        for case in self._cases([hint.fact], unbound, shared=False):
             starred = [env[each] for env in case.envs for each in env if each in free]
             mask = mask_of(map(case.state.resolve, starred))
             yield Preference(case.state.resolve(case.facts[0][0]), mask, weight)
@@ -67,19 +77,50 @@ class Facts:
         """With `shared`, a variable is the same on both sides of a biprocess."""
         names = self._translation.names
         choices = [[names[each] for each in name.binders if each in names] for name in created]
-        for functors in product(*choices):
+        variables = premise_variables(facts, created)
+        for chosen in product(*choices):
             state, common = State.initial(), {}
-            for name, functor in zip(created, functors, strict=True):
-                state, arguments = state.fresh(functor.arity)
-                common[name.variable] = functor(*arguments)
-            variables, envs = premise_variables(facts), []
+            for each, name in zip(created, chosen, strict=True):
+                state, arguments = state.fresh(name.functor.arity)
+                common[each.variable] = name.functor(*arguments)
+            envs = []
             for _ in range(1 if shared else self._signature.sides):
                 state, own = state.fresh(len(variables))
-                envs.append({x: common.get(x, new) for x, new in zip(variables, own, strict=True)})
+                envs.append(dict(zip(variables, own, strict=True)) | common)
             cases = [_Case(state, tuple(envs))]
+            for each, name in zip(created, chosen, strict=True):
+                for label, value in each.bindings:
+                    argument = common[each.variable].args[self._argument(name, label, facts[0])]
+                    cases = [after for old in cases for after in self._with(old, argument, value)]
             for fact in facts:
                 cases = [after for before in cases for after in self._with_fact(before, fact)]
             yield from cases
+
+    def as_stated(self, created: core.Created, node: Node, run: Run, ground: Grounding) -> bool:
+        """Whether the run made the name after the very inputs that `new n[x = M]` asks for."""
+        name = next(each for each in self._translation.names.values() if each.functor is node.head)
+        env = run.made.get(ground(node), {})
+        stated = {label for label, _ in created.bindings}
+        values = node.args[name.sessions :: self._signature.sides]
+        pairs = zip(name.variables, values, strict=True)
+        return all(env.get(x) == ground(value) for x, value in pairs if x.name in stated)
+
+    def _argument(self, name: Name, label: str, fact: core.Fact) -> int:
+        """Where the name has the session `!i`, or the left value of a variable."""
+        labels = [f"!{number + 1}" for number in range(name.sessions)]
+        labels += [each.name for each in name.variables for _ in range(self._signature.sides)]
+        if labels[name.sessions :: self._signature.sides].count(label) > 1 or label not in labels:
+            cause = (
+                f"`new n[{label} = M]` needs one earlier input of `{label}` in the built-in engine"
+            )
+            raise UnsupportedError(cause, fact.at)
+        return labels.index(label)
+
+    def _with(self, case: _Case, argument: Node, expr: core.Expr) -> Iterator[_Case]:
+        evaluator = Evaluator(self._signature)
+        for before, value in evaluator.evaluate(expr, case.envs[0], case.state):
+            if value is not None and (after := evaluator.assume(before, [(value, argument)])):
+                yield _Case(after, case.envs)
 
     def _with_fact(self, case: _Case, fact: core.Fact) -> Iterator[_Case]:
         signature, arguments, phase = self._signature, fact.arguments, self.phase(fact)
@@ -109,7 +150,3 @@ class Facts:
                 state, (where,) = state.fresh(1)
                 node = signature.event(values[0], where)
             yield _Case(state, case.envs, (*case.facts, (node, phase)))
-
-
-def premise_variables(facts: Sequence[core.Fact]) -> list[core.Var]:
-    return walk.free_variables(argument for fact in facts for argument in fact.arguments)

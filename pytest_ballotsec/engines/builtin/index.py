@@ -56,11 +56,6 @@ class Features:
             mask |= self.of(fact, HYPOTHESIS)
         return mask
 
-    def forget(self) -> None:
-        """Drop what was remembered, to free its terms."""
-        for masks in self._masks:
-            masks.clear()
-
     def _add(self, node: Node, position: int) -> int:
         feature = self._numbers[position][node.head] = len(self.position)
         self.position.append(position)

@@ -35,7 +35,7 @@ _NO_RUN = (
 )
 _BRANCHES = (
     "The two sides take different branches, in a way that the attacker was not shown to see. "
-    "ProVerif may prove the equivalence by merging the branches."
+    "ProVerif may prove the equivalence by merging branches that this engine cannot."
 )
 
 
@@ -167,7 +167,7 @@ class Proof:
         run = Run(
             self._program.process, signature.theory, signature.sides, self._translation.positions
         )
-        ground = Grounding(signature.theory, self._translation.sessions)
+        ground = Grounding(signature.theory, self._translation.names.values())
         refuted = goal.query.watcher(reading, ground, passive=passive) if goal.query else None
         narration = run.narration
         try:

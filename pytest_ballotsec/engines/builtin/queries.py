@@ -14,7 +14,7 @@ from pytest_ballotsec.engines.builtin.clauses import Clause
 from pytest_ballotsec.engines.builtin.conclusions import Conclusion, Witnesses
 from pytest_ballotsec.engines.builtin.derivation import Leaf
 from pytest_ballotsec.engines.builtin.execution import Run
-from pytest_ballotsec.engines.builtin.facts import Facts, premise_variables
+from pytest_ballotsec.engines.builtin.facts import Facts
 from pytest_ballotsec.engines.builtin.nodes import (
     VARIABLE,
     Bindings,
@@ -28,7 +28,9 @@ from pytest_ballotsec.engines.builtin.nodes import (
     variables_in,
     width,
 )
+from pytest_ballotsec.engines.builtin.replay import Grounding
 from pytest_ballotsec.engines.builtin.signature import Role, Signature
+from pytest_ballotsec.engines.builtin.support import premise_variables
 from pytest_ballotsec.engines.builtin.translation import table_symbol
 from pytest_ballotsec.language import core
 from pytest_ballotsec.language.terms import FAIL, Open, Term, variables
@@ -59,7 +61,9 @@ class Query:
         self._signature = signature
         self._phases = [facts.phase(premise) for premise in query.premises]
         self._is_secrecy = query.conclusion == core.Either(())
-        given = premise_variables(query.premises)
+        given = premise_variables(query.premises, query.created)
+        self._facts = facts
+        self._created = [(given.index(name.variable), name) for name in query.created]
         self._conclusion = Conclusion(query.conclusion, given, signature.theory)
         self._uses: list[_Use] = []
 
@@ -70,9 +74,16 @@ class Query:
         values = [self._freeze(value, frozen) for value in clause.conclusion.args[0].args]
         events = [self._freeze(fact.args[1], frozen) for fact in begun]
         found: list[Suspect] = []
-        for witnesses in self._conclusion.solutions(
-            values, events, lambda left, right: self._differ(clause, left, right)
-        ):
+        equal: list[Suspect] = []
+
+        def differ(left: Open, right: Open) -> bool:
+            if variables(left, right):
+                return False
+            instances = list(self._instances_where_equal(clause, left, right))
+            equal.extend([(clause, each)] for each in instances)
+            return not instances
+
+        for witnesses in self._conclusion.solutions(values, events, differ):
             uses = [_Use(number, clause, begun[index]) for number, index in sorted(witnesses)]
             clashes = [
                 suspect
@@ -83,10 +94,10 @@ class Query:
                 self._uses += uses
                 return []
             found += clashes
-        return found or [[(clause, {})]]
+        return found or [*equal, [(clause, {})]]
 
     def watcher(
-        self, leaves: Sequence[Leaf], ground: Callable[[Node], Term], *, passive: bool
+        self, leaves: Sequence[Leaf], ground: Grounding, *, passive: bool
     ) -> Callable[[Run], bool]:
         """A test of whether a run has refuted the query yet. It must see every step."""
         roots = [leaf for leaf in leaves if leaf.conclusion.head is self.predicate]
@@ -101,6 +112,11 @@ class Query:
             ]
             if waiting or not self._unanswered(roots, run, ground):
                 return False
+            for root, (index, created) in product(roots, self._created):
+                if not self._facts.as_stated(
+                    created, root.conclusion.args[0].args[index], run, ground
+                ):
+                    return False
             self._conclude(run, [fact for fact, _ in premises], ground, len(roots))
             return True
 
@@ -115,17 +131,14 @@ class Query:
                 done[node] = self._signature.theory.apply(node.head.name, parts) or FAIL
         return done[node]
 
-    def _differ(self, clause: Clause, left: Open, right: Open) -> bool:
-        """Whether the clause's disequations rule out each way in which the terms can be equal."""
-        if variables(left, right):
-            return False
+    def _instances_where_equal(self, clause: Clause, left: Open, right: Open) -> Iterator[Bindings]:
         signature = self._signature
         for unifier in signature.theory.unifiers(_thawed(left), _thawed(right), width(clause.mask)):
-            values = {variable(number): signature.node(term) for number, term in unifier.items()}
+            values = {each: each for each in variables_in(clause.mask)}
+            values |= {variable(number): signature.node(term) for number, term in unifier.items()}
             constraints = [instance(constraint, values) for constraint in clause.constraints]
             if signature.disequations.solve_all(constraints) is not None:
-                return False
-        return True
+                yield values
 
     def _shared(self, use: _Use, other: _Use) -> Suspect | None:
         """The instances in which one execution answers for two different premises, if any."""
@@ -164,9 +177,7 @@ class Query:
             if not unify(pairs, unifier):
                 return False
 
-    def _holds(
-        self, fact: Node, phase: int, run: Run, ground: Callable[[Node], Term], passive: bool
-    ) -> bool:
+    def _holds(self, fact: Node, phase: int, run: Run, ground: Grounding, passive: bool) -> bool:
         signature = self._signature
         terms = [ground(part) for part in fact.args]
         if fact.head is signature.event:
@@ -184,7 +195,7 @@ class Query:
         forged = not passive and None not in map(run.memory.recipe, (channel, message))
         return run.phase == phase and (forged or (phase, channel, message) in run.passed)
 
-    def _unanswered(self, roots: list[Leaf], run: Run, ground: Callable[[Node], Term]) -> bool:
+    def _unanswered(self, roots: list[Leaf], run: Run, ground: Grounding) -> bool:
         """Whether the events so far cannot answer for all these instances of the premises."""
         theory, events = self._signature.theory, [event for event, _ in run.events]
 
@@ -202,9 +213,7 @@ class Query:
             one.isdisjoint(other) for one, other in product(solutions(first), solutions(second))
         )
 
-    def _conclude(
-        self, run: Run, premises: list[Node], ground: Callable[[Node], Term], instances: int
-    ) -> None:
+    def _conclude(self, run: Run, premises: list[Node], ground: Grounding, instances: int) -> None:
         narration = run.narration
         for fact in premises:
             if fact.head is self._signature.knowledge:

@@ -3,6 +3,8 @@
 `H → C` is redundant if C follows from H by solved clauses, with the variables taken for constants.
 Subsumption misses this where a hypothesis attacker(x) stands for a term that has to be built first.
 Without it, a process that accepts any message and one that accepts some may never saturate.
+
+What it follows from must stay derivable by solved clauses alone, or the argument could be circular.
 """
 
 from pytest_ballotsec.engines.builtin.clauses import Clause

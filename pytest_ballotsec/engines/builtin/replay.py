@@ -5,14 +5,14 @@ its paths say which threads to drive and what to send them, and its applications
 Each phase is run until nothing moves. The caller judges the run, as it stands after each step.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from pytest_ballotsec.engines.builtin.clauses import Application
 from pytest_ballotsec.engines.builtin.derivation import Leaf, visits
 from pytest_ballotsec.engines.builtin.execution import Key, Run
-from pytest_ballotsec.engines.builtin.nodes import VARIABLE, Functor, Node
-from pytest_ballotsec.engines.builtin.translation import OTHERWISE, THEN
+from pytest_ballotsec.engines.builtin.nodes import VARIABLE, Node
+from pytest_ballotsec.engines.builtin.translation import OTHERWISE, THEN, Name
 from pytest_ballotsec.language import core
 from pytest_ballotsec.language.recipes import OWN, Recipe, own_name
 from pytest_ballotsec.language.semantics import Act, Offer, Thread
@@ -23,9 +23,9 @@ from pytest_ballotsec.language.theory import Theory
 class Grounding:
     """The concrete terms that those of a derivation stand for. Variables are attacker's names."""
 
-    def __init__(self, theory: Theory, sessions: Mapping[Functor, int]) -> None:
+    def __init__(self, theory: Theory, names: Iterable[Name]) -> None:
         self._theory = theory
-        self._sessions = sessions
+        self._sessions = {name.functor: name.sessions for name in names}
         self._done: dict[Node, Term] = {}
         self._own = 0
 

@@ -88,7 +88,7 @@ class Saturation:
                 self._resolve(clause)
 
     def keep(self, clause: Clause) -> None:
-        """Let a clause subsume others. `redundancy` relies on solved ones giving way to no other."""
+        """Let a clause subsume others. Solved ones give way only to solved: see `redundancy`."""
         for other in self._all.more_specific(clause):
             if other in self._axioms or (other.selected is None and clause.selected is not None):
                 continue

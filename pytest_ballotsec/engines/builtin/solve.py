@@ -1,10 +1,12 @@
 """The engine's entry point: from the text of a problem to an answer for each goal."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from pytest_ballotsec.engines.base import Answer, Problem, Status
+from pytest_ballotsec.engines.builtin.merging import Merger
 from pytest_ballotsec.engines.builtin.proof import Proof
-from pytest_ballotsec.engines.builtin.support import check_program, check_query
+from pytest_ballotsec.engines.builtin.support import Options, check_program, check_query
 from pytest_ballotsec.engines.problem import for_every_goal, place, sources
 from pytest_ballotsec.language import core
 from pytest_ballotsec.language.errors import ModelError, UnsupportedError
@@ -13,6 +15,11 @@ from pytest_ballotsec.language.load import load_program
 _TOO_DEEP = (
     "The terms of the clauses grew too deep, so the proof would probably never end. "
     "A `nounif` declaration may help."
+)
+_MERGED = "Where the sides take different branches, the trace shows the lines of the `then`."
+_PAIRED = (
+    "The sides can be told apart if their parallel processes are paired as in this trace. "
+    "Another pairing, which ProVerif may find, could prove the equivalence."
 )
 
 
@@ -27,11 +34,15 @@ def solve(problem: Problem, progress: Callable[[str], None]) -> tuple[Answer, ..
 
 
 def _solve(program: core.Program, progress: Callable[[str], None]) -> tuple[Answer, ...]:
+    if program.second is not None:
+        sides = core.Choice(core.App(core.TRUE), core.App(core.FALSE))
+        either = core.If(sides, program.process, program.second, at=program.process.at)
+        program = replace(program, process=either, has_choice=True)
     options = check_program(program)
     if not program.queries:
         if not program.has_choice:
             return (Answer(Status.ERROR, "The file has no query and no `choice`."),)
-        return tuple(Proof(program, (), options).answers(progress))
+        return (_equivalence(program, options, progress),)
     refused: dict[int, Answer] = {}
     queries = []
     for index, query in enumerate(program.queries):
@@ -44,6 +55,24 @@ def _solve(program: core.Program, progress: Callable[[str], None]) -> tuple[Answ
             queries.append(query)
     answers = iter(Proof(program, queries, options).answers(progress) if queries else ())
     return tuple(refused.get(index) or next(answers) for index in range(len(program.queries)))
+
+
+def _equivalence(
+    program: core.Program, options: Options, progress: Callable[[str], None]
+) -> Answer:
+    (answer,) = Proof(program, (), options).answers(progress)
+    if answer.status is not Status.UNPROVED or options.strict:
+        return answer
+    merger = Merger()
+    merged = replace(program, process=merger.merged(program.process))
+    if not merger.changed:
+        return answer
+    (second,) = Proof(merged, (), options).answers(progress)
+    if second.status is Status.REFUTED and merger.guessed:
+        return replace(second, status=Status.UNPROVED, reason=_PAIRED)
+    if second.status is Status.REFUTED:
+        return replace(second, reason=f"{second.reason} {_MERGED}")
+    return second if second.status is Status.PROVED or second.trace else answer
 
 
 def _failure(error: ModelError) -> Answer:

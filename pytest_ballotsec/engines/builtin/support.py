@@ -40,11 +40,6 @@ def check_program(program: core.Program) -> Options:
                 f"`set {name} = {setting.value}` is not implemented in the built-in engine",
                 setting.at,
             )
-    if program.second is not None:
-        raise UnsupportedError(
-            "`equivalence` of two processes is not implemented in the built-in engine",
-            program.process.at,
-        )
     for step in walk.steps(program.process):
         if isinstance(step, core.Sync):
             raise UnsupportedError("`sync` is not implemented in the built-in engine", step.at)
@@ -59,7 +54,7 @@ def check_program(program: core.Program) -> Options:
     return Options(
         passive=values.get("attacker") == "passive",
         precise=values.get("preciseActions", "false") != "false",
-        strict=values.get("simplifyProcess") == "false",
+        strict=values.get("simplifyProcess") == "false" and program.second is None,
         replay=values.get("reconstructTrace") not in ("false", "0"),
     )
 
@@ -74,7 +69,8 @@ def check_query(program: core.Program, query: core.Query) -> None:
         return
     premises = [argument for fact in query.premises for argument in fact.arguments]
     _check_terms(program, premises, query.created, query.at)
-    if not {created.variable for created in query.created} <= set(walk.free_variables(premises)):
+    given = premise_variables(query.premises, query.created)
+    if not {created.variable for created in query.created} <= set(given):
         raise UnsupportedError(
             "`new` after `==>` is not implemented in the built-in engine", query.at
         )
@@ -94,6 +90,14 @@ def check_query(program: core.Program, query: core.Query) -> None:
             )
 
 
+def premise_variables(
+    premises: Iterable[core.Fact], created: Iterable[core.Created]
+) -> list[core.Var]:
+    """The variables that a query is about all values of. Each `new n` counts as one."""
+    terms = [argument for fact in premises for argument in fact.arguments]
+    return walk.free_variables([*terms, *(value for name in created for _, value in name.bindings)])
+
+
 def leaves(formula: core.Formula) -> Iterator[core.Fact | core.Comparison]:
     if isinstance(formula, core.All | core.Either):
         for part in formula.parts:
@@ -108,9 +112,7 @@ def _check_terms(
     created: Iterable[core.Created],
     at: Position,
 ) -> None:
-    if any(name.bindings for name in created):
-        raise UnsupportedError("`new n[x = M]` is not implemented in the built-in engine", at)
-    for part in walk.parts(terms):
+    for part in walk.parts([*terms, *(value for name in created for _, value in name.bindings)]):
         if isinstance(part, core.Var | core.Choice):
             continue
         if isinstance(part, core.App) and part.symbol not in _ARITHMETIC | _OPERATORS:

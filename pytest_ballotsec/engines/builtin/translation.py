@@ -49,6 +49,15 @@ class Interest:
     precise: bool = False
 
 
+@dataclass(frozen=True, slots=True)
+class Name:
+    """The symbol of a `new`. Its arguments are sessions, then the values of variables by side."""
+
+    functor: Functor
+    sessions: int
+    variables: tuple[core.Var, ...]
+
+
 def binding_event(binder: core.Var) -> str:
     """The event that a variable is bound. A query on one variable is on all of that name."""
     return f"#{binder.name}"
@@ -78,7 +87,8 @@ class _Path:
     phase: int = 0
     hypotheses: tuple[tuple[Node, int], ...] = ()
     sessions: tuple[Node, ...] = ()
-    inputs: tuple[Node, ...] = ()
+    received: tuple[core.Var, ...] = ()  # the variables of its inputs and `get`s
+    inputs: tuple[Node, ...] = ()  # their values, each for all sides
     taken: tuple[Node, ...] = ()  # the terms of the visits
     answers: bool = False  # it has passed an event that must answer for one premise at most
 
@@ -87,8 +97,7 @@ class Translation:
     def __init__(self, process: core.Process, signature: Signature, interest: Interest) -> None:
         self.drafts: list[Clause] = []
         self.positions = Positions()
-        self.names: dict[core.Var, Functor] = {}
-        self.sessions: dict[Functor, int] = {}  # how many arguments of each name are sessions
+        self.names: dict[core.Var, Name] = {}  # of each `new` that a path reaches
         self.message_phases: set[int] = set()
         self._signature = signature
         self._interest = interest
@@ -193,8 +202,7 @@ class Translation:
     def _new(self, path: _Path, process: core.New) -> _Path:
         binder, arguments = process.name, (*path.sessions, *path.inputs)
         functor = self._signature.functor(f"{binder.name}#{binder.number}", len(arguments))
-        self.names[binder] = functor
-        self.sessions[functor] = len(path.sessions)
+        self.names[binder] = Name(functor, len(path.sessions), path.received)
         envs = [{**env, binder: functor(*arguments)} for env in path.envs]
         return self._go(self._bound(path, envs, [binder]), process.then)
 
@@ -301,7 +309,8 @@ class Translation:
         for after, envs in self._agreeing(path, accept):
             if envs is not None:
                 inputs = (*after.inputs, *[env[binder] for binder in binders for env in envs])
-                after = self._bound(replace(after, inputs=inputs), envs, binders)
+                after = replace(after, received=(*after.received, *binders), inputs=inputs)
+                after = self._bound(after, envs, binders)
                 yield self._go(after, process.then)
 
     def _occurrence(self, path: _Path) -> Node:

@@ -1,0 +1,156 @@
+"""Merges the branches of tests, so that the two sides of a biprocess may take different ones.
+
+    if M then out(c, N); P else out(c, N'); P'   becomes   let b = (M = true) in
+                                                           out(c, if b then N else N'); ...
+
+Each side of the result behaves as that side of the original, so an equivalence of one is an
+equivalence of the other. Silent steps that only one branch has are moved in front of both, and do
+nothing on the other. Branches whose actions differ are left as they are.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from typing import TypeAlias
+
+from pytest_ballotsec.language import core, walk
+
+_TRUE, _FALSE = core.App(core.TRUE), core.App(core.FALSE)
+_ANY = "bitstring"  # types are ignored
+
+_Prefix: TypeAlias = Callable[..., core.Process]
+"""A step that still lacks its `then`."""
+
+
+class Merger:
+    def __init__(self) -> None:
+        self.changed = False
+        self.guessed = False  # it paired parallel branches, which might be paired otherwise
+        self._numbers = count(-1, -1)  # no binder of the model has a negative number
+
+    def merged(self, process: core.Process) -> core.Process:
+        done: dict[int, core.Process] = {}
+        for step in reversed(list(walk.steps(process))):
+            after = [done.get(id(each), each) for each in walk.continuations(step)]
+            done[id(step)] = self._rebuilt(step, after)
+        return done.get(id(process), process)
+
+    def _rebuilt(self, step: core.Process, after: list[core.Process]) -> core.Process:
+        if isinstance(step, core.Parallel):
+            return replace(step, branches=tuple(after))
+        assert not isinstance(step, core.Nil)
+        if not isinstance(step, core.Let | core.If | core.Get):
+            return replace(step, then=after[0])
+        step = replace(step, then=after[0], otherwise=after[1])
+        taken = self._variable("taken")
+        if isinstance(step, core.Get) or not (both := self._both(taken, step.then, step.otherwise)):
+            return step
+        self.changed = True
+        if isinstance(both, core.Nil):
+            return both
+        if isinstance(step, core.If):
+            return core.Let(taken, core.App(core.EQUAL, (step.test, _TRUE)), both, at=step.at)
+        bound = walk.pattern_variables(step.pattern)
+        matched, unmatched = _tuple([_TRUE, *bound]), _tuple([_FALSE] * (len(bound) + 1))
+        value = core.LetTerm(step.pattern, step.value, matched, unmatched)
+        return core.Let(core.Data(core.TUPLE, (taken, *bound)), value, both, at=step.at)
+
+    def _both(self, taken: core.Var, one: core.Process, other: core.Process) -> core.Process | None:
+        """One process that is the first if `taken` is true, and the second if it is false."""
+        prefixes: list[_Prefix] = []
+        while True:
+            one = _past_silent_steps(one, partial(core.IfTerm, taken), prefixes)
+            other = _past_silent_steps(other, lambda a, b: core.IfTerm(taken, b, a), prefixes)
+            action = self._common_action(taken, one, other)
+            if action is None:
+                break
+            prefix, one, other = action
+            prefixes.append(prefix)
+        result = self._common_end(taken, one, other)
+        if result is None:
+            return None
+        for prefix in reversed(prefixes):
+            step = prefix(then=result)
+            silent = isinstance(step, core.New | core.Let | core.If)
+            if not silent or not all(isinstance(p, core.Nil) for p in walk.continuations(step)):
+                result = step
+        return result
+
+    def _common_action(
+        self, taken: core.Var, one: core.Process, other: core.Process
+    ) -> tuple[_Prefix, core.Process, core.Process] | None:
+        pick = partial(core.IfTerm, taken)
+        match one, other:
+            case core.Output(), core.Output():
+                channel, message = (
+                    pick(one.channel, other.channel),
+                    pick(one.message, other.message),
+                )
+                return partial(replace, one, channel=channel, message=message), one.then, other.then
+            case core.Input(), core.Input():
+                taking, channel = self._variable("message"), pick(one.channel, other.channel)
+                first, second = (
+                    core.Let(each.pattern, taking, each.then, at=each.at) for each in (one, other)
+                )
+                return partial(replace, one, channel=channel, pattern=taking), first, second
+            case core.Insert(), core.Insert() if one.table == other.table:
+                row = tuple(map(pick, one.arguments, other.arguments))
+                return partial(replace, one, arguments=row), one.then, other.then
+            case core.Phase(), core.Phase() if one.number == other.number:
+                return partial(replace, one), one.then, other.then
+            case core.Replicate(), core.Replicate():
+                return partial(replace, one), one.then, other.then
+        return None
+
+    def _common_end(
+        self, taken: core.Var, one: core.Process, other: core.Process
+    ) -> core.Process | None:
+        if isinstance(one, core.Nil) and isinstance(other, core.Nil):
+            return one
+        if not isinstance(one, core.Parallel) or not isinstance(other, core.Parallel):
+            return None
+        branches, unpaired = [], list(other.branches)
+        for branch in one.branches:
+            for index, partner in enumerate(unpaired):
+                if both := self._both(taken, branch, partner):
+                    branches.append(both)
+                    del unpaired[index]
+                    break
+            else:
+                return None
+        self.guessed = True
+        return None if unpaired else replace(one, branches=tuple(branches))
+
+    def _variable(self, name: str) -> core.Var:
+        return core.Var(name, _ANY, next(self._numbers))
+
+
+def _tuple(parts: Sequence[core.Expr]) -> core.Expr:
+    return core.App(core.TUPLE, tuple(parts))
+
+
+def _past_silent_steps(
+    process: core.Process,
+    pick: Callable[[core.Expr, core.Expr], core.Expr],
+    prefixes: list[_Prefix],
+) -> core.Process:
+    """Move them to `prefixes`. `pick` gives its first term in this branch, and else its second."""
+    while True:
+        match process:
+            case core.New():
+                prefixes.append(partial(replace, process))
+            case core.If():
+                prefixes.append(partial(replace, process, test=pick(process.test, _TRUE)))
+            case core.Let():
+                bound = walk.pattern_variables(process.pattern)
+                value = core.LetTerm(process.pattern, process.value, _tuple(bound), core.Fail(_ANY))
+                pattern = core.Data(core.TUPLE, tuple(bound))
+                picked = pick(value, _tuple([_FALSE] * len(bound)))
+                prefixes.append(partial(replace, process, pattern=pattern, value=picked))
+            case core.Call() | core.Event():  # no event is visible to an equivalence
+                arguments = tuple(pick(argument, _FALSE) for argument in process.arguments)
+                prefixes.append(partial(replace, process, arguments=arguments))
+            case _:
+                return process
+        process = process.then
