@@ -90,17 +90,17 @@ class Merger:
                 return partial(replace, one, channel=channel, message=message), one.then, other.then
             case core.Input(), core.Input():
                 taking, channel = self._variable("message"), pick(one.channel, other.channel)
-                first, second = (
-                    core.Let(each.pattern, taking, each.then, at=each.at) for each in (one, other)
-                )
-                return partial(replace, one, channel=channel, pattern=taking), first, second
+                lets = [core.Let(x.pattern, taking, x.then, at=x.at) for x in (one, other)]
+                return partial(replace, one, channel=channel, pattern=taking), lets[0], lets[1]
             case core.Insert(), core.Insert() if one.table == other.table:
                 row = tuple(map(pick, one.arguments, other.arguments))
                 return partial(replace, one, arguments=row), one.then, other.then
             case core.Phase(), core.Phase() if one.number == other.number:
                 return partial(replace, one), one.then, other.then
-            case core.Replicate(), core.Replicate():
-                return partial(replace, one), one.then, other.then
+            case core.Replicate(), core.Replicate():  # `!P` is also `!!P`
+                deeper = _replications(one) - _replications(other)
+                first, second = one if deeper < 0 else one.then, other if deeper > 0 else other.then
+                return partial(replace, one), first, second
         return None
 
     def _common_end(
@@ -124,6 +124,15 @@ class Merger:
 
     def _variable(self, name: str) -> core.Var:
         return core.Var(name, _ANY, next(self._numbers))
+
+
+def _replications(process: core.Process) -> int:
+    """How many come before the first action."""
+    found = 0
+    while isinstance(process, core.Replicate | core.New | core.Call):
+        found += isinstance(process, core.Replicate)
+        process = process.then
+    return found
 
 
 def _tuple(parts: Sequence[core.Expr]) -> core.Expr:

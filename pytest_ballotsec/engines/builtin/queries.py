@@ -232,7 +232,7 @@ class Query:
             narration.tell(
                 "The premise holds, and the events so far do not satisfy the conclusion."
             )
-        elif any(fact.head is not self._signature.knowledge for fact in premises):
+        elif all(fact.head is not self._signature.knowledge for fact in premises):
             narration.tell("What the query rules out has happened.")
 
 

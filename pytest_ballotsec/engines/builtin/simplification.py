@@ -131,6 +131,8 @@ class Simplifier:
                     if other.head is not VARIABLE:
                         return None
                     if fresh is None:
+                        if not self._have_one_shape(clause.hypotheses):
+                            return None
                         carried = clause.carried.mask if clause.carried else 0
                         fresh = fresh_variables(width(clause.mask | carried))
                     equal.append((whole.head(*[next(fresh) for _ in whole.args]), other))
@@ -144,6 +146,18 @@ class Simplifier:
             if kept.setdefault(fact, level) > level:
                 kept[fact] = level
         return kept
+
+    def _have_one_shape(self, hypotheses: Hypotheses) -> bool:
+        """Whether the sides can agree in all their data. If not, `shape` might go on for ever."""
+        leaf = self._signature.group()
+
+        def outline(term: Node) -> Node:
+            if term.head.data:
+                return term.head(*map(outline, term.args))
+            return term if term.head is VARIABLE else leaf
+
+        facts = (fact.args for fact in hypotheses if fact.head is self._knows)
+        return unify([(outline(left), outline(right)) for left, right in facts], {})
 
     def _without_built(
         self, clause: Clause, hypotheses: Hypotheses, sides: tuple[Bindings, Bindings], equal: Pairs
