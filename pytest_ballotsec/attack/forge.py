@@ -5,6 +5,7 @@ from itertools import chain, islice
 from typing import TypeVar
 
 from pytest_ballotsec.attack.play import Play
+from pytest_ballotsec.attack.system import SIDES
 from pytest_ballotsec.language.recipes import is_usable, own_name
 from pytest_ballotsec.language.terms import Open, Term, replace, subterms, variables
 
@@ -121,7 +122,7 @@ class Forger:
             knowledge = self._knowledge
             held = (*reversed(knowledge.known), *knowledge.frame)
             constants = ((name,) for name, s in self._theory.symbols.items() if not s.arguments)
-            terms = dict.fromkeys(chain(*map(subterms, held), constants))
+            terms = dict.fromkeys(chain(*map(subterms, held), map(own_name, SIDES), constants))
             self._pool = [t for t in terms if not isinstance(t, int) and knowledge.knows(t)]
             self._pool.sort(key=self._rank)
         return self._pool

@@ -78,9 +78,10 @@ class Judge:
             return
         # A ballot opens differently. Best is an attack that lets both voters' ballots count.
         yield whole
-        again = {telling.session: Session(telling.session.role, "again")}
-        repeated = [renamed(m, {}, again) for m in whole if telling.session in sessions_of(m)]
-        yield (*whole, *repeated)
+        if telling.session not in play.table.system.voters:
+            again = {telling.session: Session(telling.session.role, "again")}
+            repeated = [renamed(m, {}, again) for m in whole if telling.session in sessions_of(m)]
+            yield (*whole, *repeated)
         yield prefix
         casts = [move for move in play.moves[: play.followed] if is_cast(move)]
         alone = self._only(play.moves[: play.followed + 1], lambda move: move not in casts)

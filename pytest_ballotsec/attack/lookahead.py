@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple, TypeAlias
 
-from pytest_ballotsec.attack.budget import Budget
+from pytest_ballotsec.attack.budget import Budget, check_sizes
 from pytest_ballotsec.attack.system import Party, System
 from pytest_ballotsec.language import core, walk
 from pytest_ballotsec.language.equations import numbered
@@ -17,6 +17,7 @@ from pytest_ballotsec.language.terms import (
     FAIL,
     FALSE,
     TRUE,
+    ZERO,
     Open,
     Substitution,
     mgu,
@@ -31,6 +32,7 @@ MAX_STEPS = 400  # over all paths of one input
 MAX_CASES = 12  # of one expression: they multiply with each destructor in it
 
 _Env: TypeAlias = Mapping[core.Var, Open]
+_BUILT_IN = {"bool": (TRUE, FALSE), "nat": (ZERO, (core.SUCCESSOR, ZERO))}
 _ARITHMETIC = (core.IS_NAT, core.LESS, core.AT_MOST)
 
 
@@ -64,6 +66,8 @@ def shapes(system: System, party: Party, budget: Budget) -> list[Open]:
             paths.append(case)
         if isinstance(process, core.Output):
             asides += islice(narrower.opened(process.message, env, case), MAX_CASES)
+        for _, bound, _ in following:
+            check_sizes(env, bound)
         pending += reversed(following)
     paths += [case for _, _, case in pending]
     general, special = (
@@ -136,6 +140,8 @@ class _Narrower:
     def typed(self, step: core.Input, env: _Env, case: _Case) -> Iterator[_Case]:
         """The cases in which a variable of the input is built by a constructor of its type."""
         for variable in walk.pattern_variables(step.pattern):
+            for constant in _BUILT_IN.get(variable.type, ()):
+                yield from case.equating(env[variable], constant)
             for name, symbol in self._theory.symbols.items():
                 fits = symbol.result == variable.type != "bitstring" and not symbol.converter
                 if fits and symbol.kind is not core.Kind.DESTRUCTOR and not symbol.private:
@@ -209,7 +215,10 @@ class _Narrower:
     ) -> Iterator[tuple[Open, _Case]]:
         theory = self._theory
         if symbol in _ARITHMETIC:
-            yield from ((TRUE, case), (FALSE, case))
+            low, high = (*arguments, ZERO)[:2]
+            edges = [(low, high), ((core.SUCCESSOR, low), high), (low, (core.SUCCESSOR, high))]
+            for edge in [*(after for pair in edges for after in case.equating(*pair)), case]:
+                yield from ((TRUE, edge), (FALSE, edge))
         elif theory.is_converter(symbol):
             yield arguments[0], case
         elif not (theory.is_destructor(symbol) or theory.has_equations(symbol)):

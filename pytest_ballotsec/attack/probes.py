@@ -5,7 +5,7 @@ Each probe is judged by itself. One that teaches something new stays in the play
 probes and the voters' inputs can build on it.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import TypeAlias
 
@@ -15,6 +15,8 @@ from pytest_ballotsec.attack.lookahead import shapes
 from pytest_ballotsec.attack.moves import Meet, renamed, sessions_of
 from pytest_ballotsec.attack.play import Play
 from pytest_ballotsec.attack.system import SIDES, Party, Session
+from pytest_ballotsec.language import core, walk
+from pytest_ballotsec.language.recipes import own_name
 from pytest_ballotsec.language.semantics import Act
 from pytest_ballotsec.language.terms import Open, Term
 
@@ -54,6 +56,26 @@ class Prober:
                 play = self._probe(play, session, width, reserved)
         for role in play.table.system.roles:
             play = self._probe(play, _unused(play, role), width, reserved)
+        return play
+
+    def enquire(self, play: Play, roles: Iterable[str]) -> Play:
+        """Get what these roles give away to anybody, or to anybody who names one of the voters."""
+        system = play.table.system
+        identity = system.election.voter.call.parameters[0].type
+        for role in roles:
+            for side in SIDES:
+                session = _unused(play, role)
+                step = play.party(session).offer.thread.process
+                asks = isinstance(step, core.Input) and isinstance(step.pattern, core.Var)
+                asks = asks and walk.binds(step)[0].type == identity
+                asked = (play.give(session, own_name(side)) if asks else play) or play
+                told = asked
+                while told.can(session, Act.SEND) and (taken := told.take(session)):
+                    told = taken
+                if told is not asked and _is_news(play, told):
+                    play = told
+                if not asks:
+                    break
         return play
 
     def drive(

@@ -4,17 +4,16 @@ A deviation is another message for an input, another partner on a private channe
 that is held up for good. Afterwards the attacker keeps as close to the honest runs as it can.
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import zip_longest
-from typing import TypeAlias
+from itertools import islice, zip_longest
 
 from pytest_ballotsec.attack.forge import interleaved
 from pytest_ballotsec.attack.judge import Judge
 from pytest_ballotsec.attack.moves import Meet
 from pytest_ballotsec.attack.play import Play
-from pytest_ballotsec.attack.probes import Prober, accepts
+from pytest_ballotsec.attack.probes import MAX_MESSAGES, Prober, accepts
 from pytest_ballotsec.attack.system import SIDES, Party, Session
 from pytest_ballotsec.election.trace import HonestRun, Step
 from pytest_ballotsec.language.semantics import Act
@@ -40,8 +39,13 @@ class _Run:
     held: frozenset[Session] = frozenset()
 
 
-_Cue: TypeAlias = tuple[str, Step]  # a step of the honest run of this side's voter
-_Item: TypeAlias = _Cue | Callable[[_Run], _Run | None]
+@dataclass(frozen=True, slots=True)
+class _Item:
+    """What the attacker does next by default, and what it could do there instead."""
+
+    follow: Callable[[_Run], _Run | None]
+    deviate: Callable[[_Run], Iterable[_Run]] | None = None
+    is_suspect: bool = False
 
 
 class Script:
@@ -62,6 +66,10 @@ class Script:
         self._suspects = suspects
         self._agenda: list[_Item] = []
         honest = [runs[vote[0]] for vote in start.table.votes]
+        busy = {role.name for run in honest for role in run.paths}
+        self._idle = [
+            role.name for role in self._system.election.honest_roles if role.name not in busy
+        ]
         for phase in self._system.election.phases:
             self._add_phase(phase, honest)
 
@@ -70,38 +78,47 @@ class Script:
         return self._runs(_Run(self._start), 0, self._plan.deviations)
 
     def _add_phase(self, phase: int, honest: list[HonestRun]) -> None:
-        parts: list[list[_Cue]] = [
-            [(side, step) for step in run.steps if step.communicates and step.phase == phase]
+        parts = [
+            [
+                self._cue(side, step)
+                for step in run.steps
+                if step.communicates and step.phase == phase
+            ]
             for side, run in zip(SIDES, honest, strict=True)
         ]
+        for side, part in zip(SIDES, parts, strict=True):
+            part.append(_Item(partial(self._drain, side=side), partial(self._strays, side=side)))
         if self._plan.lockstep:
-            parts = [[cue for pair in zip_longest(*parts) for cue in pair if cue]]
-        for part in filter(None, parts):
+            parts = [[item for pair in zip_longest(*parts) for item in pair if item]]
+        self._agenda.append(_Item(self._enquire))
+        for part in parts:
             if self._plan.early:
-                self._agenda.append(partial(self._probe, last=False))
-            self._agenda += [*part, partial(self._drain, sides={side for side, _ in part})]
-        self._agenda += [self._consider, partial(self._probe, last=True), self._next_phase]
+                self._agenda.append(_Item(partial(self._probe, last=False)))
+            self._agenda += part
+        closing = [_Item(self._consider), _Item(partial(self._probe, last=True))]
+        self._agenda += [*closing, _Item(self._next_phase)]
+
+    def _cue(self, side: str, step: Step) -> _Item:
+        """A step of the honest run of this side's voter."""
+        follow = partial(self._follow, side=side, step=step)
+        deviate = partial(self._deviations, side=side, step=step)
+        return _Item(follow, deviate, step.role.call.macro in self._suspects)
 
     def _runs(self, run: _Run, position: int, deviations: int) -> Iterator[Play]:
         forks = []
         for index, item in enumerate(self._agenda[position:], position):
-            if isinstance(item, tuple):
-                if deviations:
-                    forks.append((item, run, index + 1))
-                run = self._follow(run, *item)
-            elif (after := item(run)) is None:
+            if deviations and item.deviate:
+                forks.append((not item.is_suspect, index + 1, item.deviate(run)))
+            if (after := item.follow(run)) is None:
                 break
-            else:
-                run = after
+            run = after
         if not deviations:
             yield run.play
-        forks.sort(key=lambda fork: fork[0][1].role.call.macro not in self._suspects)
 
-        def deviating(cue: _Cue, before: _Run, resume: int) -> Iterator[Play]:
-            others = self._deviations(before, *cue)
+        def deviating(resume: int, others: Iterable[_Run]) -> Iterator[Play]:
             return interleaved(self._runs(other, resume, deviations - 1) for other in others)
 
-        yield from interleaved(deviating(*fork) for fork in forks)
+        yield from interleaved(deviating(resume, others) for _, resume, others in sorted(forks))
 
     # Keeping to the honest run
 
@@ -154,13 +171,16 @@ class Script:
         puppets = {**run.puppets, session: self._system.step(puppet, usual)}
         return replace(run, sent=sent, puppets=puppets)
 
-    def _drain(self, run: _Run, sides: set[str]) -> _Run:
-        """Receive whatever the sessions send off their honest paths."""
+    def _drain(self, run: _Run, side: str) -> _Run:
+        """Receive whatever the side's sessions send that their honest run does not have."""
         play = run.play
         for session in play.state.parties:
-            if session.label in sides and session not in run.held and play.can(session, Act.SEND):
-                play, _ = next(self._prober.drive(play, (session,), ()))
+            if session.label == side and session not in run.held and play.can(session, Act.SEND):
+                play, _ = next(self._prober.drive(play, (session,), run.held))
         return replace(run, play=play)
+
+    def _enquire(self, run: _Run) -> _Run:
+        return replace(run, play=self._prober.enquire(run.play, self._idle))
 
     def _consider(self, run: _Run) -> _Run:
         self._judge.consider(run.play)
@@ -180,6 +200,21 @@ class Script:
         return None if play is None else replace(run, play=play)
 
     # Leaving it
+
+    def _strays(self, run: _Run, side: str) -> Iterator[_Run]:
+        """The deviations at a step that the side's honest run does not take."""
+        play = run.play
+        for session in play.state.parties:
+            if session.label != side or session in run.held:
+                continue
+            if play.can(session, Act.SEND):
+                yield self._drain(replace(run, held=run.held | {session}), side)
+            elif play.can(session, Act.RECEIVE):
+                for after, _ in islice(
+                    self._prober.drive(play, (session,), run.held), MAX_MESSAGES
+                ):
+                    if after is not play:
+                        yield self._drain(replace(run, play=after), side)
 
     def _deviations(self, run: _Run, side: str, step: Step) -> Iterator[_Run]:
         session, play = Session(step.role.name, side), run.play

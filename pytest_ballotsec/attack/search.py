@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
-from pytest_ballotsec.attack.budget import Budget, SpentError
+from pytest_ballotsec.attack.budget import Budget, SpentError, TooLargeError
 from pytest_ballotsec.attack.check import Attack
 from pytest_ballotsec.attack.forge import interleaved
 from pytest_ballotsec.attack.judge import FoundError, Judge
@@ -23,10 +23,10 @@ from pytest_ballotsec.results import AttackSearch, TraceStep
 STEPS = 150_000
 """The default budget: some ten seconds, and several times what any known attack needs."""
 
-# The plans of one stage share the budget. Cheap and likely attacks come first.
-_STAGES = (
-    (Plan(deviations=0, probes=24, rounds=2),),
-    (Plan(deviations=1),),
+# Cheap and likely attacks come first. The plans of one stage share what is left of the budget.
+_HONEST = Plan(deviations=0)
+_LIKELY = (Plan(deviations=0, probes=24, rounds=2), Plan(deviations=1))
+_LATER_STAGES = (
     (Plan(deviations=0, probes=100, rounds=3, early=True, lockstep=True),),
     (Plan(deviations=1, probes=12, rounds=1, early=True), Plan(deviations=2)),
     (Plan(deviations=1, lockstep=True), Plan(deviations=3)),
@@ -63,8 +63,8 @@ def find_attack(
     except SpentError as spent:
         end = "ran out of time" if spent.by_clock else "used up its budget"
         return AttackSearch(False, search.account(end), timed_out=spent.by_clock)
-    except RecursionError:
-        return AttackSearch(False, search.account("stopped at a term that is nested too deeply"))
+    except (RecursionError, TooLargeError):
+        return AttackSearch(False, search.account("stopped at a term that is too large"))
     return AttackSearch(False, search.account("tried all that it knows"))
 
 
@@ -75,19 +75,24 @@ class _Search:
         self._suspects = {hint.role.partition(" ")[0] for hint in hints}
         words = {word for hint in hints for word in re.findall(r"[\w']+", hint.text)}
         pairs = sorted(vote_pairs(systems.election), key=lambda pair: -len(words & set(pair)))
-        self._votes: list[tuple[Term, Term]] = [
-            ((a,), (b,)) for pair in pairs for a, b in (pair, pair[::-1])
-        ]
+        self._pairs = pairs
         self._judge = Judge(systems, budget)
         self._prober = Prober(self._judge)
         self._runs = 0
         self._deviations = 0
 
     def run(self) -> None:
-        for stage in _STAGES:
-            scripts = (self._plays(plan, votes) for votes in self._votes for plan in stage)
-            for _ in interleaved(scripts):
-                self._runs += 1
+        self._stage([_HONEST], self._pairs)
+        for pair in self._pairs:
+            for plan in _LIKELY:
+                self._stage([plan], [pair])
+        for plans in _LATER_STAGES:
+            self._stage(plans, self._pairs)
+
+    def _stage(self, plans: Sequence[Plan], pairs: Sequence[tuple[str, str]]) -> None:
+        orders = [((a,), (b,)) for pair in pairs for a, b in (pair, pair[::-1])]
+        for _ in interleaved(self._plays(plan, votes) for votes in orders for plan in plans):
+            self._runs += 1
 
     def _plays(self, plan: Plan, votes: tuple[Term, Term]) -> Iterator[Play]:
         start = Play.start(self.systems, votes, self._budget)

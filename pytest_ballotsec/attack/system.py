@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from pytest_ballotsec.attack.budget import check_sizes
 from pytest_ballotsec.election.model import SPOILT, Election
 from pytest_ballotsec.election.roles import Role
 from pytest_ballotsec.election.trace import HonestRun
@@ -162,8 +163,9 @@ class System:
             outcome = self._semantics.step(thread)
             if isinstance(outcome, Offer) and outcome.act is not Act.EVENT:
                 return Party(session, outcome, last)
-            last = thread.process
+            last, env = thread.process, thread.env
             thread = self._semantics.proceed(outcome) if isinstance(outcome, Offer) else outcome[0]
+            check_sizes(env, thread.env)
 
     def _thread(self, role: Role, *identity_and_vote: Term) -> Thread:
         return Thread(role.body, self.election.start(role, *identity_and_vote))

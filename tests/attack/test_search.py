@@ -14,6 +14,7 @@ from tests.attack.variants import BROKEN
 SMALL_BROKEN = [
     "authority_stops",
     "derived_flag",
+    "foo_unchecked",
     "jcj_dropped_receipt",
     "linked_name",
     "same_phase",
@@ -90,8 +91,10 @@ def test_the_story_takes_none_of_the_models_names():
 
 
 def test_voters_who_never_show_who_they_are_cannot_be_attacked():
-    """A voter in this model shows only `pk(key(id))`, and `key` is private."""
-    anonymous = search(SMALL / "foo_unchecked.pv", steps=BRIEFLY)
+    """Without `id`, a voter shows only `pk(key(id))`, and `key` is private."""
+    path = SMALL / "foo_unchecked.pv"
+    text = edited(path, ("(id, pk(", "(pk("), ("(id: agent, voter", "(voter"))
+    anonymous = search(path, text=text, steps=BRIEFLY)
     assert not anonymous.confirmed
     assert any("which voter is which" in line for line in anonymous.story)
     named = search(SMALL / "two_phases.pv", steps=100)
@@ -109,6 +112,19 @@ def test_only_the_clock_makes_a_search_unfit_for_the_cache():
     assert (late.confirmed, late.timed_out) == (False, True)
     assert (spent.confirmed, spent.timed_out) == (False, False)
     assert "ran out of time" in late.story[0]
+
+
+@pytest.mark.parametrize("start", ["", "in(c, x0: bitstring);"], ids=["run", "looked ahead"])
+def test_a_value_that_doubles_off_the_honest_path_ends_the_search(start):
+    doubling = "".join(f"let x{n + 1} = (x{n}, x{n}) in " for n in range(60))
+    role = f"let Big = new x0: bitstring; {start} {doubling} out(c, x60)."
+    path = SMALL / "two_phases.pv"
+    text = edited(
+        path,
+        ("process", f"{role.replace('= new', '= phase 2; in(d, =yes); new')} process Big |"),
+        ("free c,", "free d, c,"),
+    )
+    assert "a term that is too large" in search(path, text=text).story[0]
 
 
 def test_a_hint_brings_its_votes_forward():

@@ -28,7 +28,8 @@ MODEL_STEPS, MUTANT_STEPS = WIDE or 4_000, WIDE or 1_000
 
 QUICK = {"foo", "lee3", "dishonest_voters", "belenios", "okamoto", "two_phases"}
 
-PATHS = [*sorted(STUDIES.glob("*.pv")), *sorted(SMALL.rglob("*.pv")), *sorted(OWN.glob("*/*.pv"))]
+FOLDERS = (STUDIES, SMALL, SMALL.with_name("rules"), OWN)
+PATHS = [path for folder in FOLDERS for path in sorted(folder.rglob("*.pv"))]
 SCENARIOS = [(path, s.name) for path in PATHS for s in read_header(read_source(path))]
 MUTATED = [(path, name) for path, name in SCENARIOS if WIDE or (name or path.stem) in QUICK]
 

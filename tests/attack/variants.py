@@ -1,18 +1,12 @@
 """The case studies, each with a flaw put in: its file, its scenario, and the edits."""
 
-NAMED_REQUEST = [
-    ("out(c, (pk(key(id)), sign(", "out(c, (id, pk(key(id)), sign("),
-    ("in(c, (voter: pkey,", "in(c, (id: agent, voter: pkey,"),
-]
 NO_SIGNATURE_CHECK = ("  if checksign(answer, pk(skR)) = blinded then\n", "")
 
 BROKEN = {
-    "foo-unchecked-answer": ("foo.pv", None, [*NAMED_REQUEST, NO_SIGNATURE_CHECK]),
     "foo-any-signed-answer": (
         "foo.pv",
         None,
         [
-            *NAMED_REQUEST,
             (
                 "if checksign(answer, pk(skR)) = blinded then",
                 "let x = checksign(answer, pk(skR)) in",
@@ -22,19 +16,19 @@ BROKEN = {
     "foo-any-signer": (
         "foo.pv",
         None,
-        [*NAMED_REQUEST, ("checksign(answer, pk(skR)) =", "getmess(answer) =")],
+        [("checksign(answer, pk(skR)) =", "getmess(answer) =")],
     ),
     "foo-one-phase": (
         "foo.pv",
         None,
-        [*NAMED_REQUEST, ("  phase 2;\n  let", "  let"), ("phase 2", "phase 1")],
+        [("  phase 2;\n  let", "  let"), ("phase 2", "phase 1")],
     ),
-    "foo-one-nonce": ("foo.pv", None, [*NAMED_REQUEST, ("new b: nonce;", "let b = r in")]),
-    "okamoto-unchecked-answer": ("okamoto.pv", None, [*NAMED_REQUEST, NO_SIGNATURE_CHECK]),
+    "foo-one-nonce": ("foo.pv", None, [("new b: nonce;", "let b = r in")]),
+    "okamoto-unchecked-answer": ("okamoto.pv", None, [NO_SIGNATURE_CHECK]),
     "okamoto-tapped-member": (
         "okamoto.pv",
         None,
-        [*NAMED_REQUEST, ("new b: nonce;", "let b = r in"), ('["skR"]', '["skR", "toMember"]')],
+        [("new b: nonce;", "let b = r in"), ('["skR"]', '["skR", "toMember"]')],
     ),
     "lee-published-cipher": (
         "lee.pv",
