@@ -100,7 +100,7 @@ def _shared_session(election: Election, pair: tuple[Voting, Voting]) -> BrokenRu
     same for both. Equalities survive making two names one, so they are taken to be the same.
     """
     apart = {election.voter}
-    doubtful = list(pair[0].dependencies.attached)
+    doubtful = [role for role in pair[0].dependencies.attached if not _is_stateless(pair, role)]
     while doubtful:
         shown = [role for role in doubtful if _inputs_differ(election, pair, role, apart)]
         if not shown:
@@ -111,7 +111,7 @@ def _shared_session(election: Election, pair: tuple[Voting, Voting]) -> BrokenRu
                 "in time has to differ between them"
             )
             advice = (
-                "Two voters that share a session share its names, which can link their votes. "
+                "What a shared session creates or does later can link the two voters. "
                 "Let the authority receive the voter's identity or a fresh name first. A message "
                 "that is the same for everybody belongs in the set-up."
             )
@@ -120,6 +120,18 @@ def _shared_session(election: Election, pair: tuple[Voting, Voting]) -> BrokenRu
         apart.update(shown)
         doubtful = [role for role in doubtful if role not in apart]
     return None
+
+
+def _is_stateless(pair: tuple[Voting, Voting], role: Role) -> bool:
+    """A session with no names, which lasts one phase, links nothing and may serve both voters."""
+    for voting in pair:
+        path = voting.run.paths[role]
+        first = next(index for index, step in enumerate(path) if step.communicates)
+        if any(isinstance(step.node, core.New) for step in path):
+            return False
+        if any(isinstance(step.node, core.Phase) for step in path[first:]):
+            return False
+    return True
 
 
 def _inputs_differ(

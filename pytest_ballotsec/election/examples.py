@@ -4,14 +4,15 @@ The voters under study have fresh identities. So what a model says of the exampl
 hold for neither of them, and the attacker would silently know less than its author meant.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import TypeGuard
 
 from pytest_ballotsec.election.roles import Role, SetupStep
 from pytest_ballotsec.language import core, walk
 from pytest_ballotsec.language.errors import ModelError
 from pytest_ballotsec.language.evaluate import evaluate
-from pytest_ballotsec.language.terms import Term, subterms
+from pytest_ballotsec.language.terms import Open, Term, subterms
 from pytest_ballotsec.language.theory import Theory
 from pytest_ballotsec.language.typeof import type_of
 
@@ -21,11 +22,19 @@ ROLL = "voter roll"
 
 class Examples:
     def __init__(
-        self, program: core.Program, theory: Theory, values: Mapping[core.Var, Term], voter: Role
+        self,
+        program: core.Program,
+        theory: Theory,
+        setup: Sequence[SetupStep],
+        values: Mapping[core.Var, Term],
+        voter: Role,
     ) -> None:
         self._program = program
         self._theory = theory
         self._values = values
+        self._setup = setup
+        lets = (step for step in setup if isinstance(step, core.Let))
+        self._definitions = {name: step.value for step in lets for name in walk.binds(step)}
         self._call = voter.call
         self._others = list(zip(voter.call.parameters, voter.call.arguments, strict=True))[2:]
         identity, self._vote = (evaluate(theory, term, values) for term in voter.call.arguments[:2])
@@ -36,8 +45,24 @@ class Examples:
         }
 
     def _holds(self, term: core.Expr, marks: Iterable[Term | None]) -> bool:
+        """Whether the term is computed from one of the marks, also through the set-up's `let`s."""
+        wanted, pending, seen = set(marks), [term], set()
+        while pending:
+            for part in walk.parts([pending.pop()]):
+                if isinstance(part, core.Var) and part in self._definitions and part not in seen:
+                    seen.add(part)
+                    pending.append(self._definitions[part])
+                if self._is_closed(part) and not wanted.isdisjoint(self._subterms(part)):
+                    return True
+        return False
+
+    def _is_closed(self, part: core.Expr | core.Pattern) -> TypeGuard[core.Expr]:
+        is_term = isinstance(part, core.Var | core.App)
+        return is_term and all(name in self._values for name in walk.free_variables([part]))
+
+    def _subterms(self, term: core.Expr) -> Iterable[Open]:
         value = evaluate(self._theory, term, self._values)
-        return value is not None and not set(marks).isdisjoint(subterms(value))
+        return () if value is None else subterms(value)
 
     def check_voter(self) -> None:
         """In `Voter(alice, yes, key(alice))` both voters would share a key, and hide each other."""
@@ -69,12 +94,12 @@ class Examples:
             if isinstance(part, core.App) and not part.arguments:
                 yield part
 
-    def roll(self, setup: Iterable[SetupStep], board: str) -> Role | None:
+    def roll(self, board: str) -> Role | None:
         """A role that publishes, of any identity, what the set-up publishes of the example."""
         identity = core.Var("id", self._call.parameters[0].type, -3)
         general: dict[core.Var, core.Expr] = {}
         outputs = []
-        for step in setup:
+        for step in self._setup:
             if isinstance(step, core.Let) and isinstance(step.pattern, core.Var):
                 if self._holds(step.value, self._marks):
                     general[step.pattern] = step.value

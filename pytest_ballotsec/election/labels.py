@@ -13,7 +13,7 @@ from pytest_ballotsec.election.model import Election
 from pytest_ballotsec.election.trace import IDENTITY, HonestRun, Step
 from pytest_ballotsec.language import core, walk
 from pytest_ballotsec.language.errors import ModelError, did_you_mean
-from pytest_ballotsec.language.terms import Term, subterms
+from pytest_ballotsec.language.terms import Term, size, subterms
 
 MAX_LABELLINGS = 64
 """All labellings of six phases. Most are discarded without a proof attempt."""
@@ -96,27 +96,28 @@ def other_labels(analysis: Analysis, guess: Labels) -> Iterator[Labels]:
     """The other labellings of the phases, nearest to the guess first, unless the header decides."""
     if analysis.election.scenario.id_phases is not None:
         return
-    fixed = guess.id_phases & _identifying_phases(analysis)
+    fixed = guess.id_phases.intersection(pseudonyms(analysis))
     phases = [phase for phase in active_phases(analysis) if phase not in fixed]
     flips = (flip for count in range(len(phases)) for flip in combinations(phases, count + 1))
     for flip in islice(flips, MAX_LABELLINGS):
         yield _with_names(analysis, guess.id_phases.symmetric_difference(flip))
 
 
-def _identifying_phases(analysis: Analysis) -> set[int]:
-    """The phases that show the attacker a term made from the identity alone, such as a public key.
+def pseudonyms(analysis: Analysis) -> dict[int, Term]:
+    """By phase, a term that the attacker gets there and that is made from the identity alone.
 
-    A model may never say whose key that is. Calling the phase vote-leaking would then give a
-    proof that is true of the model, and false of every real election.
+    It may be a public key, and a model may never say whose. Calling the phase vote-leaking then
+    gives a proof that is true of the model, and false of a real election.
     """
     election, run = analysis.election, analysis.first.run
-    found = set()
+    found: dict[int, Term] = {}
     for phase in election.phases:
         public = [step for step in run.steps if step.phase == phase and not step.private]
         seen = [term for step in public for term in (step.channel, step.message) if term]
-        learnt = election.knowledge.extended(*seen).known
-        if any(IDENTITY in subterms(term) and not run.names_in([term]) for term in learnt):
-            found.add(phase)
+        if any(IDENTITY in subterms(term) for term in seen):
+            for term in election.knowledge.extended(*seen).known:
+                if IDENTITY in subterms(term) and not run.names_in([term]):
+                    found[phase] = min(found.get(phase, term), term, key=size)
     return found
 
 

@@ -106,13 +106,13 @@ def build_election(program: core.Program, scenario: Scenario) -> Election:
     board = core.App(scenario.board)
     setup += tuple(core.Output(board, n, core.Nil(), at=scenario.place("leak")) for n in names)
     values, published, knowledge = _run_setup(theory, setup)
-    examples = Examples(program, theory, values, voter)
+    examples = Examples(program, theory, setup, values, voter)
     examples.check_voter()
     authorities = [role for role in roles if role is not voter]
     for role in authorities:
         if not role.corrupt:
             examples.check_authority(role)
-    roll = examples.roll(setup, scenario.board)
+    roll = examples.roll(scenario.board)
     nodes = (node for role in roles for node in walk.steps(role.body))
     election = Election(
         scenario=scenario,
@@ -214,7 +214,7 @@ def _run_setup(
 
 
 def _check_attacker_can_play(election: Election, role: Role, start: dict[core.Var, Term]) -> None:
-    for node in walk.steps(role.body):
+    for node in walk.steps(role.call):
         for secret in _secrets(election, walk.operands(node), start):
             cause = (
                 f"the corrupt role `{role.name}` uses `{secret}`, which the attacker does not "

@@ -30,10 +30,11 @@ def ballot_function(
 ) -> BallotFunction:
     name, at = getattr(scenario, key), scenario.place(key)
     shape = f"`{key}` must be a destructor or a `letfun` of one ballot"
+    keys = "a key that it needs can be a private constant"
     if name in program.functions:
         function = program.functions[name]
         if len(function.parameters) != 1:
-            cause = f"{shape}, but `{name}` has {len(function.parameters)} parameters"
+            cause = f"{shape}, but `{name}` has {len(function.parameters)} parameters; {keys}"
             raise ModelError(cause, function.at)
         if function.names:
             raise ModelError(f"`{name}` decides the tally, so it cannot use `new`", function.at)
@@ -44,7 +45,8 @@ def ballot_function(
         raise ModelError(f"the model declares no function `{name}`{hint}", at)
     symbol = program.symbols[name]
     if symbol.kind is not core.Kind.DESTRUCTOR or len(symbol.arguments) != 1:
-        raise ModelError(f"{shape}, and `{name}` is not", symbol.at)
+        hint = f"; {keys}" if len(symbol.arguments) > 1 else ""
+        raise ModelError(f"{shape}, and `{name}` is not{hint}", symbol.at)
     ballot = core.Var("ballot", symbol.arguments[0], -1)
     return BallotFunction(ballot, core.App(name, (ballot,)), symbol.result)
 

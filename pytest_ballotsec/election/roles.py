@@ -15,7 +15,7 @@ _MAIN_SHAPE = (
     "in parallel"
 )
 _OUTSIDE_THE_CLASS: dict[type, str] = {
-    core.Parallel: "`|`: a role is sequential, so make each branch a role of its own",
+    core.Parallel: "`|`: a role is sequential, so call each branch from the main process",
     core.Replicate: "`!`: a role is one session, and every honest role is replicated for you",
     core.Sync: "`sync`: write `phase` instead",
     core.Insert: "a table: roles may share state only through channels",
@@ -81,7 +81,10 @@ def _calls(process: core.Process) -> Iterator[core.Call]:
         elif isinstance(node, core.Parallel | core.Replicate | core.Nil):
             pending.extend(reversed(walk.continuations(node)))
         else:
-            raise ModelError(f"{_MAIN_SHAPE}; move this `{keyword(node)}` into a role", node.at)
+            advice = f"move this `{keyword(node)}` into a role"
+            if isinstance(node, core.New):
+                advice += " or the set-up (for the voter's identity any constant will do)"
+            raise ModelError(f"{_MAIN_SHAPE}; {advice}", node.at)
 
 
 def keyword(node: core.Process) -> str:

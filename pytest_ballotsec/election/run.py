@@ -63,7 +63,7 @@ class _World:
 
 
 class _Search:
-    """With `broadcast`, several roles may read one public output."""
+    """With `broadcast`, several roles may read one public output, and any role the board."""
 
     def __init__(self, election: Election, vote: str, broadcast: bool) -> None:
         self.election = election
@@ -144,7 +144,9 @@ class _Search:
                 yield other.message, sender.last, (sender,)
         for output in world.outputs:
             fresh = self.broadcast or output not in world.used
-            if fresh and output.role is not receiver.role and output.channel == receiver.channel:
+            reads_back = self.broadcast and output.channel == self.election.board
+            foreign = reads_back or output.role is not receiver.role
+            if fresh and foreign and output.channel == receiver.channel:
                 assert output.message is not None
                 yield output.message, output, ()
         if self._is_public(world, receiver.channel):

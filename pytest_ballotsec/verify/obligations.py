@@ -112,6 +112,8 @@ def _failure(encoding: Encoding, number: int, answer: Answer, proof: Proof) -> R
     culprit = _origin(encoding, answer.place)
     is_located = culprit and answer.status in (Status.ERROR, Status.UNSUPPORTED)
     notes = [answer.reason] if answer.status is Status.UNPROVED else []
+    if answer.status not in (Status.REFUTED, Status.UNPROVED):
+        notes.append(f"It remains to be shown that {goal.claim}.")
     notes += [goal.legend] if answer.trace else []
     return Result(
         answer.status,
@@ -129,7 +131,7 @@ def _summary(goal: Goal, answer: Answer) -> str:
         return goal.failure
     if answer.status is Status.UNPROVED:
         return f"the engine found neither a trace nor a proof that {goal.claim}"
-    return f"{answer.reason.rstrip('.')}, so it is not known whether {goal.claim}"
+    return answer.reason or "the engine gave no reason"
 
 
 def _no_verdict(answer: Answer) -> str:

@@ -7,6 +7,7 @@ from itertools import islice
 
 from pytest_ballotsec.conditions import dishonest, relations, tally
 from pytest_ballotsec.election.analysis import Analysis, BrokenRule, analyse, differing_shapes
+from pytest_ballotsec.election.caveats import label_caveats, model_caveats
 from pytest_ballotsec.election.explain import (
     Explanation,
     explain,
@@ -93,6 +94,14 @@ class ScenarioCheck:
         encodings = (each.encode(phases) for each in obligations for phases in (True, False))
         return {f"{encoding.name}.pv": encoding.text for encoding in encodings}
 
+    def broken_rules(self) -> dict[str, Result]:
+        """The items that a rule on the text fails, whatever an engine says of `files`."""
+        rules = {
+            DISHONEST: dishonest.broken_rule(self._analysis),
+            HONEST_RELATIONS: relations.broken_rule(self._analysis, self._labels),
+        }
+        return {item: _stated(item, _broken(rule)) for item, rule in rules.items() if rule}
+
     @cached_property
     def _derived(self) -> Analysis | NoHonestRunError:
         try:
@@ -136,11 +145,12 @@ class ScenarioCheck:
         chart = honest_chart(analysis.election, analysis.first.run)
         if rule := differing_shapes(analysis):
             return replace(_broken(rule, "no proof is attempted"), chart=chart)
-        return Result(Status.PROVED, "every vote can be cast and counted", chart=chart)
+        notes = tuple(model_caveats(analysis.election))
+        return Result(Status.PROVED, "every vote can be cast and counted", notes=notes, chart=chart)
 
     def _dishonest(self) -> Result:
         if rule := dishonest.broken_rule(self._analysis):
-            return _broken(rule, f"{_CONDITIONS[DISHONEST]} fails")
+            return _stated(DISHONEST, _broken(rule))
         result = self._attempts.prove_all(dishonest.obligations(self._analysis))
         if result.status is Status.PROVED and not result.proofs:
             return _stated(DISHONEST, result, "the voter takes no value into a later phase")
@@ -153,6 +163,14 @@ class ScenarioCheck:
         result = shortcut if shortcut.status is Status.PROVED else self._without_oracle
         if result.status in _FAILED:
             result = self._with_other_labels(result) or result
+        acting = {step.role for step in result.trace}
+        for role in [role for role in relations.relays(self._analysis) if role.name in acting][:1]:
+            note = (
+                f"This may be a false alarm. `{role.name}` takes a private message into a later "
+                "phase, which the method cannot follow. To model a mixnet, let the voter cast its "
+                "ballot in that later phase, on a channel that all voters share."
+            )
+            result = replace(result, notes=(*result.notes, note))
         return _stated(HONEST_RELATIONS, result)
 
     def _tally(self) -> Result:
@@ -177,7 +195,10 @@ class ScenarioCheck:
     def _with_oracle(self, labels: Labels, seconds: float | None) -> Result:
         if rule := relations.broken_rule(self._analysis, labels):
             return _broken(rule)
-        return self._attempts.prove_all(tally.obligations(self._analysis, labels), seconds)
+        result = self._attempts.prove_all(tally.obligations(self._analysis, labels), seconds)
+        if result.status is not Status.PROVED:
+            return result
+        return replace(result, notes=tuple(label_caveats(self._analysis, labels)))
 
     @cached_property
     def _without_oracle(self) -> Result:
@@ -196,7 +217,8 @@ class ScenarioCheck:
                     f"The guessed labels failed, and this was proved with `id_phases = {phases}`. "
                     "Put that into the header to save the search."
                 )
-                return replace(result, notes=(note,), proofs=failure.proofs + result.proofs)
+                proofs = failure.proofs + result.proofs
+                return replace(result, notes=(*result.notes, note), proofs=proofs)
         return None
 
     def _promising_labels(self) -> Iterator[Labels]:
@@ -246,7 +268,12 @@ def _blocked(item: str, by: str) -> Result:
 
 
 def _no_run(error: NoHonestRunError) -> Result:
-    notes = ["Without an honest run a proof would be empty. The trace shows the best attempt."]
+    notes = [
+        "Without an honest run a proof would be empty. In an honest run each input takes what "
+        "another role sent on the same channel, or what the set-up sent: so a message from the "
+        "attacker needs a `corrupt` role that sends it. And the voter never falls into a missing "
+        "`else`: write `if good then 0 else complain`. The trace shows the best attempt."
+    ]
     if not error.complete:
         notes.append(
             f"The search stopped after {MAX_STATES} states, so a run may exist. It is easier to "

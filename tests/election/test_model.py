@@ -39,6 +39,15 @@ FAULTS = {
     "voter not called": (with_main("BallotBox"), "", 6, "never calls the voter"),
     "voter called twice": (GOOD + " | Voter(alice, no)", "", 8, "call `Voter` once"),
     "voter with no vote": (GOOD, 'voter = "BallotBox"', 8, "the identity and the vote"),
+    "identity that may fail": (
+        "reduc forall a: agent; same(a) = a.\n"
+        + GOOD.replace("agent, v: vote", "agent or fail, v: vote, w: vote").replace(
+            "(alice, yes)", "(same(alice), yes, no)"
+        ),
+        "",
+        9,
+        "with `or fail`",
+    ),
     "corrupt voter": (GOOD, 'corrupt = ["Voter"]', 4, "cannot be corrupt"),
     "unknown corrupt": (GOOD, 'corrupt = ["Ballotbox"]', 4, "did you mean `BallotBox`?"),
     "unknown leak": (GOOD, 'leak = ["hsh"]', 4, "did you mean `hash`?"),
@@ -65,6 +74,13 @@ FAULTS = {
         "",
         8,
         "belongs to the example value of `id`",
+    ),
+    "example behind a test": (
+        VOTER.replace("v: vote", "v: vote, b: bool")
+        + f"{BOX}process let x = (yes = no) in (Voter(alice, yes, x) | BallotBox)",
+        "",
+        8,
+        "belongs to the example value of `v`",
     ),
     "identity made from an argument": (
         VOTER.replace("v: vote", "v: vote, k: bitstring") + f"{BOX}fun owner(bitstring): agent.\n"
@@ -96,11 +112,11 @@ FAULTS = {
     ),
     "corrupt with a secret": (SECRET + with_role("out(c, k)"), 'corrupt = ["R"]', 9, "`leak`"),
     "corrupt with a set-up name": (
-        f"{VOTER}{BOX}let R(x: bitstring) = out(c, x).\n"
+        f"{VOTER}{BOX}let R(x: bitstring) = 0.\n"
         "process new n: bitstring; (Voter(alice, yes) | BallotBox | R(n))",
         'corrupt = ["R"]',
-        8,
-        "uses `x`, which the attacker does not have",
+        9,
+        "uses `n`, which the attacker does not have",
     ),
     "doubling values": (
         with_role("let x = () in " + "let x = (x, x) in " * 40 + "0"),

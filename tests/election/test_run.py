@@ -105,3 +105,37 @@ def test_the_explanation():
         ("Voter", "Tallier"),
         ("Tallier", "board"),
     ]
+
+
+def test_a_voter_may_read_its_own_ballot_back():
+    body = voter("phase 2; out(board, ballot(v, ())); in(board, =ballot(v, ()))")
+    check = scenario_check(election(body + "process Voter(alice, yes)"))
+    assert check.check("honest-run").status == "proved"
+
+
+@pytest.mark.parametrize(
+    ("body", "item", "caveat"),
+    [
+        (f"{VOTER}{BOX}let Oracle = 0.\n{MAIN}", "honest-run", "`Oracle` never runs"),
+        (
+            VOTER.replace("v: vote", "v: vote, k: bitstring")
+            + f"{BOX}process new k: bitstring; (Voter(alice, yes, k) | BallotBox)",
+            "honest-run",
+            "all voters share one `k`",
+        ),
+        (
+            "fun key(agent): bitstring [private].\n"
+            + voter("phase 1; out(d, id); phase 2; out(c, ballot(v, key(id)))")
+            + BOX
+            + MAIN,
+            "tally",
+            "nobody knows whose key(id) is shown",
+        ),
+    ],
+    ids=["idle macro", "shared secret", "pseudonym"],
+)
+def test_a_proof_names_what_its_author_may_not_have_meant(body, item, caveat):
+    result = scenario_check(election(body)).check(item)
+    assert result.status == "proved"
+    [note] = result.notes
+    assert caveat in note

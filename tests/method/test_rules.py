@@ -50,7 +50,7 @@ RULES = {
     "no pin on an unknown": ("audited_session", needed, "_tainted", lambda _: frozenset()),
     "the oracle": ("second_format", tally, "obligations", relations.obligations),
     "the roll lists all": ("voter_roll", Examples, "roll", lambda *_: None),
-    "keys identify": ("pseudonym", labels, "_identifying_phases", lambda _: set()),
+    "keys identify": ("pseudonym", labels, "pseudonyms", lambda _: {}),
 }
 
 

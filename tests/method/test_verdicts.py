@@ -33,7 +33,7 @@ def test_verdict(model, scenario, verdict, failing, engine):
 
 
 def test_every_model_has_a_row():
-    folders = ["example_project/models", "fixtures/models", "fixtures/rules"]
+    folders = ["example_project/models", "fixtures/models", "fixtures/protocols", "fixtures/rules"]
     models = {f"{folder}/{path.name}" for folder in folders for path in ROOT.glob(f"{folder}/*.pv")}
     assert models == {row[0] for row in expected_rows()}
 
@@ -77,6 +77,11 @@ def test_the_labels_of_names_make_no_difference(names):
     check = scenario_check(text.replace("leak =", f"id_names = {names}\nleak ="))
     assert check.check("tally").status == "proved"
     assert ("new r_A: nonce" in check.files()["tally-yes-no.pv"]) == ("Voter.r" in names)
+
+
+def test_a_known_false_alarm_is_called_one():
+    notes = scenario_check(fixture("private_mixer")).check("honest-relations").notes
+    assert "may be a false alarm. `Mixer` takes" in notes[-1]
 
 
 def test_one_proof_serves_two_items():
