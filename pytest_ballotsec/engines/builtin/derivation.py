@@ -22,7 +22,6 @@ from pytest_ballotsec.engines.builtin.nodes import (
     fresh_variables,
     instance,
     substitution,
-    subterms,
     unify,
     variables_in,
     width,
@@ -30,6 +29,7 @@ from pytest_ballotsec.engines.builtin.nodes import (
 from pytest_ballotsec.engines.builtin.signature import Signature
 from pytest_ballotsec.engines.builtin.simplification import Simplifier
 from pytest_ballotsec.language import core
+from pytest_ballotsec.language.terms import ZERO
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +50,7 @@ class Derivation:
         self._fresh = fresh_variables()
         self._seen: set[tuple[Clause, tuple[Node, ...]]] = set()
         self._needed: list[Node] = []  # the hypotheses of all leaves
+        self._constraints: list[Node] = []
         self._leaves: list[Leaf] = []
 
     def add(self, clause: Clause, values: Bindings | None = None) -> None:
@@ -69,16 +70,41 @@ class Derivation:
 
     def readings(self) -> Iterator[list[Leaf]]:
         """The leaves: first with each input made to take one message, if that changes anything."""
-        given = self._simplifier.given[0]
-        drafts = dict.fromkeys(given[part][1] for part in subterms(*self._needed) if part in given)
-        leaves = [*(self._leaf(draft, {}) for draft in drafts), *self._leaves]
-        if bindings := _one_message_each(leaves):
-            apply = substitution(bindings)
-            yield [
-                Leaf(leaf.origin, apply(leaf.conclusion), tuple(map(apply, leaf.terms)))
-                for leaf in leaves
-            ]
-        yield leaves
+        leaves = [*self._leaves, *(self._leaf(draft, {}) for draft in self._given())]
+        unifier = _one_message_each(leaves)
+        for bindings in (unifier, {}) if unifier else ({},):
+            for numbered in self._with_numbers(bindings):
+                apply = substitution(numbered)
+                yield [
+                    Leaf(leaf.origin, apply(leaf.conclusion), tuple(map(apply, leaf.terms)))
+                    for leaf in leaves
+                ]
+
+    def _with_numbers(self, bindings: Bindings) -> Iterator[Bindings]:
+        """Guesses for the variables that must be numbers: all 0, then rising, then falling."""
+        signature = self._signature
+        solved = signature.disequations.solve_all(map(substitution(bindings), self._constraints))
+        unknown = signature.disequations.numeric(solved or ())
+        yield bindings | {each: signature.node(ZERO) for each in unknown}
+        if unknown:
+            rising = [signature.node((core.SUCCESSOR, ZERO))]
+            while len(rising) < len(unknown):
+                rising.append(rising[-1].head(rising[-1]))
+            for numbers in (rising, rising[::-1]):
+                yield bindings | dict(zip(unknown, numbers, strict=True))
+
+    def _given(self) -> list[Clause]:
+        """The clauses behind the knowledge that simplification took for granted."""
+        given, drafts, seen = self._simplifier.given[0], {}, set()
+        pending = [fact.args[0] for fact in self._needed if fact.head is self._signature.knowledge]
+        while pending:
+            term = pending.pop()
+            if term in given:
+                drafts[term] = given[term][1]
+            elif term.head.free and term not in seen:
+                seen.add(term)
+                pending += term.args
+        return list(drafts.values())
 
     def _parents(self, clause: Clause, values: Bindings) -> list[tuple[Clause, Bindings]]:
         origin, group = clause.origin, self._signature.group
@@ -95,6 +121,7 @@ class Derivation:
                 again = draft.carrying(group(*own)).unified({})
                 values = dict(zip(own, self._carried(again, origin.index, values), strict=True))
             self._needed += [instance(fact, values) for fact in draft.hypotheses]
+            self._constraints += [instance(each, values) for each in draft.constraints]
             self._leaves.append(self._leaf(draft, values))
             return []
         assert isinstance(origin, Resolved)

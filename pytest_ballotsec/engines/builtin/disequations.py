@@ -8,6 +8,8 @@ which keep reducible terms out.
               variables that θ binds, less z. With no unifier it is true; with no x, false.
     implies   D implies a solved `∀z. x ≠ N` if D is false once N is put for x.
 
+"M is a number" and "M is no number" are kept in the same way: they are solved once M is a variable.
+
 Losing a disequation loses precision only. Inventing one, or a false implication, is unsound.
 """
 
@@ -37,6 +39,7 @@ from pytest_ballotsec.engines.builtin.nodes import (
     variables_in,
     width,
 )
+from pytest_ballotsec.language import core
 
 LinearRules: TypeAlias = Callable[[Functor], Iterable[tuple[tuple[Node, ...], Node]]]
 """The arguments and result of each rule of a symbol that a linear equation rewrites."""
@@ -49,6 +52,7 @@ class Disequations:
         self._linear_rules = linear_rules
         self._differ = Functor("≠", 2)
         self._either = Functor("or", -1)
+        self._kinds = {True: Functor("number", 1), False: Functor("no_number", 1)}
         self._solved: dict[Node, tuple[Node, ...] | None] = {}
         self._implied: dict[tuple[Node, Node], bool] = {}
 
@@ -57,6 +61,15 @@ class Disequations:
         whole = self._either(*[self._differ(left, right) for left, right in pairs])
         own = (part for part in subterms(whole) if part.head is VARIABLE and part.mask & quantified)
         return instance(whole, dict(zip(own, map(universal, count()), strict=False)))
+
+    def number(self, term: Node, holds: bool) -> Node:
+        """The constraint that a term is a number, or that it is none."""
+        return self._either(self._kinds[holds](term))
+
+    def numeric(self, constraints: Iterable[Node]) -> list[Node]:
+        """The variables that solved constraints make numbers."""
+        parts = (constraint.args[0] for constraint in constraints)
+        return [part.args[0] for part in parts if part.head is self._kinds[True]]
 
     def solve(self, disequation: Node) -> tuple[Node, ...] | None:
         """Solved disequations whose conjunction is this one, or `None` if it is false."""
@@ -79,6 +92,10 @@ class Disequations:
                 elif not any(self.implies(other, part) for other in kept):
                     kept = [other for other in kept if not self.implies(part, other)]
                     kept.append(part)
+        if self._kinds[False].table and any(
+            self.number(x, False) in kept for x in self.numeric(kept)
+        ):
+            return None
         return tuple(kept)
 
     def entail(self, known: tuple[Node, ...], disequation: Node) -> bool:
@@ -96,6 +113,8 @@ class Disequations:
             return True
         if not stronger.mask & solved.mask & VARIABLES:
             return False
+        if not stronger.args[0].head is solved.args[0].head is self._differ:
+            return False
         key = (stronger, solved)
         verdict = self._implied.get(key)
         if verdict is None:
@@ -103,6 +122,8 @@ class Disequations:
         return verdict
 
     def _solve(self, disequation: Node) -> tuple[Node, ...] | None:
+        if disequation.args and disequation.args[0].head is not self._differ:
+            return self._solve_number(disequation.args[0])
         if _is_solved(disequation):
             return (disequation,)
         own = variables_in(disequation.mask)
@@ -118,6 +139,14 @@ class Disequations:
             if not any(self.implies(other, part) for other in solved):
                 solved = [*(other for other in solved if not self.implies(part, other)), part]
         return tuple(solved)
+
+    def _solve_number(self, claim: Node) -> tuple[Node, ...] | None:
+        (term,) = claim.args
+        while term.head.name == core.SUCCESSOR:
+            (term,) = term.args
+        if term.head is VARIABLE:
+            return (self._either(claim.head(term)),)
+        return () if claim.head is self._kinds[term.head.name == core.ZERO] else None
 
     def _solved_form(self, own: list[Node], bindings: Bindings) -> Node:
         """Each variable that is left stands for the first of `own` that equals it."""

@@ -171,7 +171,6 @@ class Run:
         channel = self.narration.value([offer.channel for offer in outputs])
         heard = "" if handle is None else f" (overheard as {self.narration.recipe(handle)})"
         self.narration.tell(
-            f"an input{self.narration.session(partner)} receives "
             f"out({channel}, {self.narration.value(messages)}){heard}",
             outputs[0].thread,
             partner,

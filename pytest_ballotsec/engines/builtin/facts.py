@@ -10,7 +10,7 @@ from pytest_ballotsec.engines.builtin.nodes import Node, mask_of
 from pytest_ballotsec.engines.builtin.replay import Grounding
 from pytest_ballotsec.engines.builtin.selection import Preference
 from pytest_ballotsec.engines.builtin.signature import Predicate, Signature
-from pytest_ballotsec.engines.builtin.support import premise_variables
+from pytest_ballotsec.engines.builtin.support import premise_variables, refusal
 from pytest_ballotsec.engines.builtin.symbolic import Environment, Evaluator, State
 from pytest_ballotsec.engines.builtin.translation import (
     Name,
@@ -19,7 +19,6 @@ from pytest_ballotsec.engines.builtin.translation import (
     table_symbol,
 )
 from pytest_ballotsec.language import core
-from pytest_ballotsec.language.errors import UnsupportedError
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,10 +109,7 @@ class Facts:
         labels = [f"!{number + 1}" for number in range(name.sessions)]
         labels += [each.name for each in name.variables for _ in range(self._signature.sides)]
         if labels[name.sessions :: self._signature.sides].count(label) > 1 or label not in labels:
-            cause = (
-                f"`new n[{label} = M]` needs one earlier input of `{label}` in the built-in engine"
-            )
-            raise UnsupportedError(cause, fact.at)
+            raise refusal(f"`new n[{label} = M]` unless one earlier input binds `{label}`", fact.at)
         return labels.index(label)
 
     def _with(self, case: _Case, argument: Node, expr: core.Expr) -> Iterator[_Case]:

@@ -33,7 +33,7 @@ class Narration:
         """Add a step of a thread, or of the attacker."""
         self.steps.append(
             Step(
-                text + self.session(thread),
+                text + self._session(thread),
                 place(thread.process.at) if thread else None,
                 place(partner.process.at) if partner else None,
                 () if gives is None else (_handle(gives),),
@@ -41,7 +41,7 @@ class Narration:
             )
         )
 
-    def session(self, thread: Thread | None) -> str:
+    def _session(self, thread: Thread | None) -> str:
         if thread is None or not thread.session:
             return ""
         return f" in session {self._sessions.setdefault(thread.session, len(self._sessions) + 1)}"

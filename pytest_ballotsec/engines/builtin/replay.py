@@ -19,6 +19,8 @@ from pytest_ballotsec.language.semantics import Act, Offer, Thread
 from pytest_ballotsec.language.terms import FAIL, Term
 from pytest_ballotsec.language.theory import Theory
 
+_FILLER = own_name("filler")  # for an input that only has to be got past
+
 
 class Grounding:
     """The concrete terms that those of a derivation stand for. Variables are attacker's names."""
@@ -65,7 +67,7 @@ class Replay:
         self._passive = passive
         self._paths: list[list[_Stop]] = []  # what is left of each, last step first
         self._calls: list[tuple[str, list[Term | None]]] = []
-        self._spare = 0
+        self._helped: set[Key] = set()  # the outputs that a spare receiver was sought for
         for leaf in leaves:
             if isinstance(leaf.origin, Application):
                 values = (ground(fact.args[0]) for fact in leaf.terms)
@@ -175,17 +177,19 @@ class Replay:
             if run.channel_recipe(key) is not None:
                 run.output(key)
                 return True
+            if key in self._helped:
+                continue
+            self._helped.add(key)
             if (spare := self._spare_receiver(offer)) is not None:
                 self._paths.append(spare[::-1])
-                self._planned.add(spare[-1].key)
+                self._planned.update(stop.key for stop in spare)
                 return True
         return False
 
     def _spare_receiver(self, output: Offer) -> list[_Stop] | None:
         """A path to an input that no other path needs, to take an output that is in the way."""
         run, semantics = self._run, self._run.semantics[0]
-        self._spare += 1
-        label = f"spare{self._spare}"
+        label = f"spare{len(self._helped)}"
         pending: list[tuple[Key, Thread, list[_Stop]]]
         pending = [(key, threads[0], []) for key, threads in run.threads.items()]
         while pending:
@@ -204,9 +208,22 @@ class Replay:
                 started = (run.positions.after(key[0], THEN), (*key[1], label))
                 stop = _Stop(key, (label,))
                 pending.append((started, semantics.copy(outcome, label), [*path, stop]))
-            elif outcome.act is Act.RECEIVE and (outcome.channel, thread.phase) == (
-                output.channel,
-                run.phase,
-            ):
+            elif thread.phase < run.phase:
+                continue
+            elif outcome.act is Act.RECEIVE and outcome.channel == output.channel:
                 return [*path, _Stop(key, output.value)]
+            elif (passed := self._passed(outcome)) is not None:
+                following = (run.positions.after(key[0], THEN), key[1])
+                pending.append((following, passed, [*path, _Stop(key, _FILLER)]))
         return None
+
+    def _passed(self, offer: Offer) -> Thread | None:
+        """The thread after a step that needs no other thread."""
+        semantics = self._run.semantics[0]
+        if offer.act in (Act.EVENT, Act.INSERT):
+            return semantics.proceed(offer)
+        if offer.channel is None or self._run.memory.recipe(offer.channel) is None:
+            return None
+        if offer.act is Act.SEND:
+            return semantics.proceed(offer)
+        return None if self._passive else semantics.receive(offer, _FILLER)

@@ -12,7 +12,7 @@ In a biprocess, a derivation that reaches `bad` through facts that `clash` is ne
 `clash` has a smaller one. So knowledge is taken to be one-to-one:
 
     twin         attacker(M, N) ∧ attacker(M, N') makes N = N'
-    shape        attacker(f(M), N) makes N = f(y), if f is data
+    shape        attacker(f(M), N) makes N = f(y), if f is data; and N = M for a number M
     image        attacker(M, N) makes N = N', if the attacker builds (M, N') from the hypotheses
 
 `image` appeals to a derivation that may be larger. So it is not used on the way to `clash`, nor to
@@ -145,6 +145,14 @@ class Simplifier:
                 equal += [] if twin is fact else [(twin, fact)]
             if kept.setdefault(fact, level) > level:
                 kept[fact] = level
+        if two_sided and clause.constraints:
+            for number in self._signature.disequations.numeric(clause.constraints):
+                facts = (side[number] for side in sides if number in side)
+                equal += [
+                    (fact, knows(number, number))
+                    for fact in facts
+                    if fact.mask & ~number.mask & VARIABLES
+                ]
         return kept
 
     def _have_one_shape(self, hypotheses: Hypotheses) -> bool:

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from pytest_ballotsec.engines.builtin import arithmetic
 from pytest_ballotsec.language import core, walk
 from pytest_ballotsec.language.errors import Position, UnsupportedError
 
-_ARITHMETIC = {core.IS_NAT, core.LESS, core.AT_MOST}
 _OPERATORS = {core.EQUAL, core.DIFFERENT, core.AND, core.OR, core.NOT, core.PREDECESSOR}
 
 # The settings that change what a model means, with the values that are implemented. The others
@@ -27,26 +27,21 @@ class Options:
     replay: bool  # traces are wanted
 
 
+def refusal(construct: str, at: Position) -> UnsupportedError:
+    return UnsupportedError(f"the built-in engine does not implement {construct}", at)
+
+
 def check_program(program: core.Program) -> Options:
     """Raise `UnsupportedError` for what stands in the way of every query."""
     for unread in program.unread:
-        raise UnsupportedError(
-            f"{unread.description} is not implemented in the built-in engine", unread.at
-        )
+        raise refusal(unread.description, unread.at)
     settings = {setting.name: setting for setting in program.settings}
     for name, setting in settings.items():
         if setting.value not in _IMPLEMENTED.get(name, (setting.value,)):
-            raise UnsupportedError(
-                f"`set {name} = {setting.value}` is not implemented in the built-in engine",
-                setting.at,
-            )
+            raise refusal(f"`set {name} = {setting.value}`", setting.at)
     for step in walk.steps(program.process):
         if isinstance(step, core.Sync):
-            raise UnsupportedError("`sync` is not implemented in the built-in engine", step.at)
-        if walk.symbols(walk.operands(step)) & _ARITHMETIC:
-            raise UnsupportedError(
-                "comparisons of numbers are not implemented in the built-in engine", step.at
-            )
+            raise refusal("`sync`", step.at)
     for hint in program.hints:
         if hint.keyword == "not":
             _check_terms(program, hint.fact.arguments, hint.created, hint.at)
@@ -62,32 +57,23 @@ def check_program(program: core.Program) -> Options:
 def check_query(program: core.Program, query: core.Query) -> None:
     """Raise `UnsupportedError` for what stands in the way of this query."""
     if isinstance(query, core.Unread):
-        raise UnsupportedError(
-            f"{query.description} is not implemented in the built-in engine", query.at
-        )
+        raise refusal(query.description, query.at)
     if isinstance(query, core.Secrecy):
         return
     premises = [argument for fact in query.premises for argument in fact.arguments]
     _check_terms(program, premises, query.created, query.at)
     given = premise_variables(query.premises, query.created)
     if not {created.variable for created in query.created} <= set(given):
-        raise UnsupportedError(
-            "`new` after `==>` is not implemented in the built-in engine", query.at
-        )
+        raise refusal("`new` after `==>`", query.at)
     for part in leaves(query.conclusion):
         if isinstance(part, core.Comparison):
-            if part.operator in _ARITHMETIC:
-                raise UnsupportedError(
-                    "comparisons of numbers are not implemented in the built-in engine", query.at
-                )
+            if part.operator in arithmetic.SYMBOLS:
+                raise refusal("a comparison of numbers in a query", query.at)
             _check_terms(program, (part.left, part.right), (), query.at)
         elif part.predicate.endswith("event"):
             _check_terms(program, part.arguments, (), query.at)
         else:
-            raise UnsupportedError(
-                f"`{part.predicate}` after `==>` is not implemented in the built-in engine",
-                query.at,
-            )
+            raise refusal(f"`{part.predicate}` after `==>`", query.at)
 
 
 def premise_variables(
@@ -115,8 +101,8 @@ def _check_terms(
     for part in walk.parts([*terms, *(value for name in created for _, value in name.bindings)]):
         if isinstance(part, core.Var | core.Choice):
             continue
-        if isinstance(part, core.App) and part.symbol not in _ARITHMETIC | _OPERATORS:
+        if isinstance(part, core.App) and part.symbol not in arithmetic.SYMBOLS | _OPERATORS:
             symbol = program.symbols.get(part.symbol)
             if symbol is None or symbol.kind is not core.Kind.DESTRUCTOR:
                 continue
-        raise UnsupportedError("a term that can fail is not implemented in the built-in engine", at)
+        raise refusal("a term that can fail in a query or `not`", at)

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from pytest_ballotsec.engines.builtin import arithmetic
 from pytest_ballotsec.engines.builtin.nodes import (
     OPEN,
     REDUCIBLE,
@@ -161,6 +162,8 @@ class Evaluator:
             if len(given) < len(arguments):
                 return [(state, None)]
             return [(state, signature.functor(symbol, len(given))(*given))]
+        if symbol in arithmetic.SYMBOLS:
+            return self._arithmetic(symbol, given, state)
         cases: list[Case] = []
         no_rule = []
         for rule in signature.rules(symbol, len(arguments)):
@@ -173,6 +176,18 @@ class Evaluator:
             cases.append((failed, None))
         return cases
 
+    def _arithmetic(self, symbol: str, arguments: list[Node], state: State) -> list[Case]:
+        signature = self._signature
+        state, (fresh,) = state.fresh(1)
+        values = {True: signature.true, False: signature.false, None: None}
+        cases: list[Case] = []
+        for outcome in arithmetic.outcomes(
+            symbol, list(map(state.resolve, arguments)), fresh, signature
+        ):
+            if after := self.assume(state, outcome.equal, outcome.constraints):
+                cases.append((after, values[outcome.result]))
+        return cases
+
     def _has_rules(self, symbol: str) -> bool:
         theory = self._signature.theory
         return (
@@ -182,9 +197,11 @@ class Evaluator:
         )
 
     def _call(self, expr: core.App, env: Environment, state: State) -> list[Case]:
-        theory, arity = self._signature.theory, len(expr.arguments)
+        declared = self._signature.theory.symbols.get(expr.symbol)
         rules = (
-            self._signature.rules(expr.symbol, arity) if theory.is_destructor(expr.symbol) else ()
+            self._signature.rules(expr.symbol, len(expr.arguments))
+            if declared and declared.rules
+            else ()
         )
         strict = all(None not in rule.arguments for rule in rules)
         running: list[tuple[State, tuple[Node | None, ...]]] = [(state, ())]

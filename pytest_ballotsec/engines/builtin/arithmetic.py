@@ -1,0 +1,60 @@
+"""Comparisons of numbers, and `is_nat`, on open terms.
+
+A number is `0` under successors, so `x + 1 <= 2` is true exactly if x is 0 or 1, and false if x is
+`y + 2` for a number y. Clauses cannot compare two variables. There both outcomes are taken to be
+possible, which may lose a proof but never gives a wrong one.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from pytest_ballotsec.engines.builtin.nodes import Node, Pairs
+from pytest_ballotsec.engines.builtin.signature import Signature
+from pytest_ballotsec.language import core
+
+SYMBOLS = frozenset({core.IS_NAT, core.LESS, core.AT_MOST})
+
+
+class Outcome(NamedTuple):
+    """A result, or `None` for failure, that is possible under these equations and constraints."""
+
+    result: bool | None
+    equal: Pairs
+    constraints: list[Node]
+
+
+def outcomes(
+    symbol: str, arguments: Sequence[Node], fresh: Node, signature: Signature
+) -> Iterator[Outcome]:
+    zero, successor = signature.functor(core.ZERO, 0)(), signature.functor(core.SUCCESSOR, 1)
+
+    def plus(base: Node, count: int) -> Node:
+        for _ in range(count):
+            base = successor(base)
+        return base
+
+    bases, counts = [], []
+    for term in arguments:
+        count = 0
+        while term.head is successor:
+            term, count = term.args[0], count + 1
+        bases.append(term)
+        counts.append(count)
+    number = signature.disequations.number
+    numbers = [number(base, True) for base in bases]
+    for base in bases:
+        yield Outcome(False if symbol == core.IS_NAT else None, [], [number(base, False)])
+    if symbol == core.IS_NAT:
+        yield Outcome(True, [], numbers)
+        return
+    room = counts[1] - counts[0] - (symbol == core.LESS)  # it holds if left <= right + room
+    left, right = bases
+    if left is right:
+        yield Outcome(room >= 0, [], numbers)
+    elif zero not in bases:
+        yield from (Outcome(result, [], numbers) for result in (True, False))
+    else:
+        unknown, bound = (left, room + 1) if right is zero else (right, -room)
+        for small in range(bound):
+            yield Outcome(right is zero, [(unknown, plus(zero, small))], [])
+        yield Outcome(right is not zero, [(unknown, plus(fresh, bound))], numbers)
