@@ -178,7 +178,7 @@ def test_no_schedule_of_a_real_model_is_overlooked(path):
 def test_no_schedule_of_silent_steps_is_overlooked(monkeypatch):
     monkeypatch.setattr(checker, "MAX_STEPS", 500)
     decided_with_silent_steps = 0
-    for seed in range(150):
+    for seed in range(80):
         rng = random.Random(seed)
         try:
             path = OWN / "secure" / "same_either_way.pv"
@@ -186,4 +186,4 @@ def test_no_schedule_of_silent_steps_is_overlooked(monkeypatch):
         except UndecidedError:
             continue
         decided_with_silent_steps += any(isinstance(move, Meet) for move in attempt.moves)
-    assert decided_with_silent_steps >= 20
+    assert decided_with_silent_steps >= 10

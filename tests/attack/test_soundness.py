@@ -18,7 +18,7 @@ from pytest_ballotsec.language.source import read_source
 from pytest_ballotsec.results import ITEMS, AttackSearch
 from pytest_ballotsec.verify.prover import Prover
 from pytest_ballotsec.verify.secrecy import ScenarioCheck
-from tests.attack.support import OWN, SMALL, STUDIES, edited, scenario_of, search
+from tests.attack.support import OWN, ROOT, SMALL, STUDIES, edited, scenario_of, search
 from tests.attack.variants import BROKEN
 from tests.generated.mutants import mutants
 
@@ -26,11 +26,16 @@ from tests.generated.mutants import mutants
 WIDE = int(os.environ.get("BALLOTSEC_ATTACK_STEPS", "0"))
 MODEL_STEPS, MUTANT_STEPS = WIDE or 4_000, WIDE or 1_000
 
-QUICK = {"foo", "lee3", "dishonest_voters", "belenios", "okamoto", "two_phases"}
+QUICK = {"foo", "dishonest_voters", "belenios", "two_phases"}
 
+EXPECTED = (ROOT / "fixtures" / "expected.tsv").read_text().splitlines()
 FOLDERS = (STUDIES, SMALL, SMALL.with_name("rules"), OWN)
 PATHS = [path for folder in FOLDERS for path in sorted(folder.rglob("*.pv"))]
 SCENARIOS = [(path, s.name) for path in PATHS for s in read_header(read_source(path))]
+# Other tests show that the conditions fail on these, and that the search does on those.
+COVERED = {ROOT / row.split("\t")[0] for row in EXPECTED if "\tattack\t" in row and "\t-\t" in row}
+COVERED |= set(OWN.glob("secure/*.pv"))
+SEARCHED = [(path, name) for path, name in SCENARIOS if WIDE or path not in COVERED]
 MUTATED = [(path, name) for path, name in SCENARIOS if WIDE or (name or path.stem) in QUICK]
 
 
@@ -73,7 +78,7 @@ def test_a_failed_proof_of_a_secure_model_is_no_attack():
     assert not is_attacked(path, None, None, 20_000)
 
 
-@pytest.mark.parametrize(("path", "name"), SCENARIOS, ids=labels(SCENARIOS))
+@pytest.mark.parametrize(("path", "name"), SEARCHED, ids=labels(SEARCHED))
 def test_no_model_is_both_attacked_and_proved(path, name):
     assert not (is_attacked(path, name, None, MODEL_STEPS) and is_proved(path, name, None))
 
