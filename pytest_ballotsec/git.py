@@ -75,16 +75,20 @@ class Base:
     def _blob(self, path: Path) -> bytes | None:
         if not path.is_relative_to(self.top):
             return None
-        name = f"{self.commit}:{path.relative_to(self.top).as_posix()}"
+        top, commit = self.top, self.commit
+        for tree in reversed(work_trees(path.parent.resolve())):
+            if tree != top and tree.is_relative_to(top):  # a submodule, at the commit of that time
+                link = f"{commit}:{tree.relative_to(top).as_posix()}"
+                found = _git(top, "rev-parse", "--quiet", "--verify", link, may_find_nothing=True)
+                top, commit = tree, found.decode().strip()
+                path = path.parent.resolve() / path.name
+                if not commit:
+                    return None
+        name = f"{commit}:{path.relative_to(top).as_posix()}"
         if "\n" in name:
             return None
-        output = _git(
-            self.top,
-            "cat-file",
-            "--batch=%(objecttype)",
-            "--follow-symlinks",
-            stdin=os.fsencode(name) + b"\n",
-        )
+        options = ("--batch=%(objecttype)", "--follow-symlinks")
+        output = _git(top, "cat-file", *options, stdin=os.fsencode(name) + b"\n")
         kind, _, content = output.partition(b"\n")
         return content[:-1] if kind == b"blob" else None
 

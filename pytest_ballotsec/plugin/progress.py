@@ -1,5 +1,6 @@
 """Signs of life during a long proof."""
 
+import os
 import shutil
 import sys
 import time
@@ -46,7 +47,7 @@ class Progress:
             return
         line = one_line(f"{self._label}: {elapsed:.0f} s, {state}".removesuffix(", "))
         with self._uncaptured():
-            if sys.stdout.isatty():
+            if sys.stdout.isatty() and os.environ.get("TERM") != "dumb":
                 self._draw(line[: shutil.get_terminal_size().columns - 1])
                 return
             self._due = elapsed + min(elapsed, LONGEST_PAUSE)

@@ -75,20 +75,20 @@ class Reporter:
         if session.exitstatus in (codes.OK, codes.TESTS_FAILED, codes.NO_TESTS_COLLECTED):
             run = replace(run, comparison=compare(run))
         self._run = run
-        for name, path in self._paths.items():
-            self._write(name, path, session)
         if os.environ.get("GITHUB_ACTIONS") == "true" and any(text.summary(run)):
             self._tell_github()
+        for name, path in self._paths.items():
+            self._write(name, path, session)
 
     def summarise(self, terminal: pytest.TerminalReporter, width: int) -> None:
         for each in self._run.scenarios if self._config.get_verbosity() > 0 else ():
             for item in each.items:
                 if item.outcome is Outcome.PASSED and item.result.chart is not None:
-                    terminal.section(text.one_line(f"the honest run of {each.label}"), "-")
+                    terminal.write_sep("-", text.one_line(f"the honest run of {each.label}"))
                     terminal.write_line(text.drawn(item.result.chart, width))
         lines = list(text.summary(self._run))
         if lines or self._closing:
-            terminal.section("ballotsec")
+            terminal.write_sep("=", "ballotsec")
         for line, scenario in lines:
             terminal.write_line(line, **({} if scenario is None else {_colour(scenario): True}))
         for line in self._closing:

@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Generator
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -111,7 +111,7 @@ class Session:
             and self._selection.left_out_all
         ):
             session.exitstatus = pytest.ExitCode.OK
-        self._reporter.finish(session, self._selection.notes(), self._compare)
+        self._reporter.finish(session, self._selection.notes(), partial(self._compare, session))
 
     def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
         self._reporter.summarise(terminalreporter, self.width)
@@ -122,7 +122,7 @@ class Session:
         self._sent.update(source.name for source in sources)
         return Run((target.report(item),), sources, warnings=tuple(self._verifier.cache.warnings))
 
-    def _compare(self, run: Run) -> Comparison | None:
+    def _compare(self, session: pytest.Session, run: Run) -> Comparison | None:
         if self._compared is None:
             return None
         if isinstance(self._compared, str):
@@ -134,6 +134,9 @@ class Session:
                 return self._compared.compare(run, self._verifier, scope)
         except GitError as error:
             return Comparison(self._compare_ref, None, problem=str(error))
+        except KeyboardInterrupt:  # pytest no longer catches it, and the results would be lost
+            session.exitstatus = pytest.ExitCode.INTERRUPTED
+            return Comparison(self._compare_ref, None, problem="it was interrupted")
 
 
 def _absolute(values: dict[str, Any], folder: Path) -> dict[str, Any]:

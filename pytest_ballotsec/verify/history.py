@@ -1,5 +1,6 @@
 """Models as they were at a merge base: which have changed, and what that did to their verdicts."""
 
+import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -107,6 +108,9 @@ class History:
             return self._settings.root / path.relative_to(self._root)
         return path
 
+    def _is_outside(self, path: Path) -> bool:
+        return not Path(os.path.realpath(path)).is_relative_to(self.base.top)
+
     def _old_bytes(self, path: Path) -> bytes | None:
         if path.is_relative_to(self._settings.root):
             path = self._root / path.relative_to(self._settings.root)
@@ -116,11 +120,15 @@ class History:
         data = self._old_bytes(path)
         if data is not None:
             return decode(data, name)
+        if self._is_outside(path):  # it has no history, so today's text must stand in
+            return read_source(path, name)
         raise ModelError("cannot read the file: git does not have it", Position(name, 1))
 
     def _file_differs(self, path: Path) -> bool:
         if not path.exists():
             return self._old_bytes(path) is not None
+        if self._is_outside(path):
+            return True
         try:  # decoded, since git may have changed the line ends in checking it out
             return self._old_source(path, "") != read_source(path, "")
         except ModelError:

@@ -57,6 +57,9 @@ class Settings:
             options = read_configuration(folder, _read_if_present)
             if options is not None:
                 return cls.from_options(folder, options)
+        for folder in (start, *start.parents):
+            if any(os.path.isfile(folder / name) for name in ("pyproject.toml", "setup.py")):
+                return cls.from_options(folder, {})
         here = Path.cwd()
         folder = start if start.is_dir() else start.parent
         return cls.from_options(here if start.is_relative_to(here) else folder, {})

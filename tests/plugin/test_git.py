@@ -70,6 +70,36 @@ def test_a_library_counts_for_the_models_that_use_it(project):
     assert selected(project) == {"models/a.pv"}
 
 
+def test_a_library_in_a_submodule_is_read_at_the_commit_of_the_base(project):
+    library = project.write("lib/l.pvl", "type agent.")
+    for command in ("init --quiet", "add .", "commit --quiet --message=Types"):
+        git(library.parent, *command.split())
+    branch_off(project, {"models/a.pv": WITH_LIBRARY})
+    assert selected(project) == set()
+    library.write_text("type person.")
+    git(library.parent, "commit", "--quiet", "--all", "--message=Rename")
+    project.commit()
+    ran = project.run(CHANGED, COMPARE)
+    assert [change[:2] for change in ran.changes] == [("newly broken", "models/a.pv")]
+
+
+def test_a_library_outside_the_repository_may_always_have_changed(project, tmp_path):
+    (tmp_path / "l.pvl").write_text("type agent.")
+    branch_off(project, {"a.pv": WITH_LIBRARY.replace("../lib", str(tmp_path))})
+    ran = project.run(CHANGED, COMPARE)
+    assert (ran.verdicts, ran.changes) == ({"a.pv": "proved"}, [])
+
+
+def test_interrupting_the_comparison_loses_no_result(project, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    branch_off(project, {"m.pv": SECRET})
+    monkeypatch.setattr("pytest_ballotsec.verify.history.History.compare", interrupt)
+    ran = project.run(COMPARE)
+    assert (ran.code, ran.verdicts) == (pytest.ExitCode.INTERRUPTED, {"m.pv": "proved"})
+
+
 def test_a_link_changes_with_its_target(project):
     (project.path / "m.pv").symlink_to("real.txt")
     branch_off(project, {"real.txt": SECRET})
