@@ -99,7 +99,9 @@ def _best_break(window: str) -> int:
     depths: Sequence[int] = list(accumulate(_DEPTH.get(character, 0) for character in window))
     width = len(window) - 1
     spaces = [n for n in range(1, width + 1) if window[n] == " "]
-    if late := [n for n in spaces if n >= width // 2]:
+    if late := [n for n in spaces if n >= width * 2 // 3]:
         return max(late, key=lambda n: (-depths[n], n))
-    brackets = [n + 1 for n in range(width) if window[n] in "(),"]
-    return max([*spaces, *brackets], default=width)
+    for marks in ("(),", "_/"):
+        if joints := [*spaces, *(n + 1 for n in range(width) if window[n] in marks)]:
+            return max(joints)
+    return width

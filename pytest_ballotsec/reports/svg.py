@@ -66,6 +66,11 @@ class Picture:
     bands: tuple[Band, ...]
     files: Box
 
+    @property
+    def is_crowded(self) -> bool:
+        """Whether its participants make it wider than the usual chart."""
+        return self.width > _pixels(_COLUMNS + _NAME_COLUMNS)
+
 
 def chart_svg(chart: Chart, title: str) -> str:
     """A file of its own, which brings its background and suits light and dark pages."""

@@ -1,0 +1,165 @@
+"""The page and the README's chart in Chromium, loaded from files."""
+
+import os
+import re
+import shutil
+
+import pytest
+
+from pytest_ballotsec.reports.html import html_report
+from tests.pictures import samples
+
+FLAGS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
+
+IN_SIGHT = """
+const box = arguments[0].getBoundingClientRect();
+return arguments[0].contains(document.elementFromPoint(box.x + 9, box.y + box.height / 2));
+"""
+
+MISPLACED_TEXTS = """
+const misplaced = [];
+for (const chart of document.querySelectorAll('svg')) {
+  const {width, height} = chart.viewBox.baseVal;
+  const texts = [...chart.querySelectorAll('text')].map(text => [text, text.getBBox()]);
+  for (const [text, a] of texts) {
+    const outside = a.x < 0 || a.y < 0 || a.x + a.width > width || a.y + a.height > height;
+    const covered = texts.some(([other, b]) => other !== text
+      && a.x < b.x + b.width && b.x < a.x + a.width
+      && a.y < b.y + b.height && b.y < a.y + a.height);
+    if (outside || covered) misplaced.push(text.textContent);
+  }
+}
+return misplaced;
+"""
+
+COLOURS = """
+const pairs = new Set();
+for (const element of document.querySelectorAll('body *, svg text')) {
+  if (![...element.childNodes].some(node => node.nodeType === 3 && node.data.trim())) continue;
+  if (element.tagName === 'title') continue;
+  let ink = getComputedStyle(element).color, ground = element;
+  if (element.tagName === 'text') {
+    ink = getComputedStyle(element).fill;
+    const box = element.getAttribute('class').match(/(.*)-text/)?.[1] ?? 'paper';
+    pairs.add(ink + getComputedStyle(element.closest('svg').querySelector('.' + box)).fill);
+    continue;
+  }
+  while (getComputedStyle(ground).backgroundColor.startsWith('rgba')) ground = ground.parentElement;
+  pairs.add(ink + getComputedStyle(ground).backgroundColor);
+}
+return [...pairs];
+"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    webdriver = pytest.importorskip("selenium.webdriver")
+    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
+    driver = shutil.which("chromedriver")
+    if chromium is None or driver is None:
+        pytest.skip("chromium and chromedriver are not both on PATH")
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0  # for whom it starts no other way
+    for flag in FLAGS.split() + ["--no-sandbox"] * is_root:
+        options.add_argument(flag)
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
+        yield browser
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    def show(content, width=1440, theme="light", name="report.html"):
+        (tmp_path / name).write_text(content, encoding="utf-8")
+        screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+        media = {"features": [{"name": "prefers-color-scheme", "value": theme}]}
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+        browser.execute_cdp_cmd("Emulation.setEmulatedMedia", media)
+        browser.get((tmp_path / name).as_uri())
+        return lambda selector: browser.find_elements("css selector", selector)
+
+    yield show
+    assert browser.get_log("browser") == []  # the page's policy logs whatever it keeps from loading
+
+
+def luminance(channels):
+    values = (int(channel) / 255 for channel in channels)
+    linear = (v / 12.92 if v <= 0.04045 else ((v + 0.055) / 1.055) ** 2.4 for v in values)
+    return sum(map(float.__mul__, linear, (0.2126, 0.7152, 0.0722))) + 0.05
+
+
+def test_the_table_gives_each_condition_its_result(show):
+    find = show(html_report(samples.lee4()))
+    cells = [cell.text for cell in find("#verdicts tbody tr > *")]
+    assert dict(zip((cell.text for cell in find("#verdicts thead th")), cells, strict=True)) == {
+        "Scenario": "models/lee.pv::lee4",
+        "Verdict": "attack",
+        "honest-run": "proved",
+        "dishonest": "not run",
+        "honest-relations": "not run",
+        "tally": "refuted (xfail)",
+        "Engine": "builtin",
+    }
+
+
+@pytest.mark.parametrize("width", [1440, 700])
+def test_a_step_leads_to_its_line_and_back(browser, show, width):
+    run = samples.lee4()
+    find = show(html_report(run), width)
+    step = [step for step in find(".trace li") if "Registrar" in step.text][-1]
+    number = int(step.text.partition(".")[0])
+    at = run.scenarios[0].item("tally").result.trace[number - 1].at
+    step.find_element("css selector", "a").click()
+    (line,) = find(":target")
+    assert run.sources[0].line(at.line).strip() in line.text
+    assert browser.execute_script(IN_SIGHT, line)
+    assert browser.execute_script(IN_SIGHT, step) == (width == 1440)  # side by side
+    line.find_element("css selector", f'.uses a[href$="step{number}"]').click()
+    assert find(":target") == [step]
+    assert browser.execute_script(IN_SIGHT, step)
+
+
+def test_an_arrow_leads_to_its_line(browser, show):
+    find = show(html_report(samples.lee4()))
+    find(".attack svg a")[-1].click()
+    (line,) = find(":target")
+    assert "out(board, ballot)" in line.text
+    assert browser.execute_script(IN_SIGHT, line)
+
+
+@pytest.mark.parametrize(("width", "participants"), [(1440, 2), (1440, 25), (380, 7)])
+def test_long_terms_and_crowds_neither_collide_nor_widen_the_page(
+    browser, show, width, participants
+):
+    run = samples.run_saying("w" * 400, samples.crowded_chart(participants))
+    find = show(html_report(run), width)
+    assert len(find(".attack .name-text")) >= participants
+    assert browser.execute_script(MISPLACED_TEXTS) == []
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= width
+
+
+def test_a_users_text_stays_text(browser, show):
+    find = show(html_report(samples.run_saying(samples.MARKUP)))
+    assert find("script, img, #injected") == []
+    assert browser.title == "Ballot secrecy: 1 attack, 1 proved"
+    assert find(".trace code")[0].text == find(".line code")[0].text == samples.MARKUP
+
+
+@pytest.mark.parametrize("theme", ["light", "dark"])
+@pytest.mark.parametrize("name", ["report.html", "chart.svg"])
+def test_all_text_is_legible_in_both_themes(browser, show, theme, name):
+    content = html_report(samples.lee4()) if name == "report.html" else samples.readme_chart()
+    find = show(content, theme=theme, name=name)
+    paper = re.findall(r"\d+", find(".paper")[0].value_of_css_property("fill"))
+    assert (luminance(paper) > 0.5) == (theme == "light")
+    assert browser.execute_script(MISPLACED_TEXTS) == []
+    pairs = browser.execute_script(COLOURS)
+    assert len(pairs) > 3
+    for pair in pairs:
+        channels = re.findall(r"\d+", pair)
+        darker, lighter = sorted([luminance(channels[:3]), luminance(channels[3:])])
+        assert lighter / darker >= 4.5, pair  # WCAG's level AA
