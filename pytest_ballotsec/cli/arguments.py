@@ -1,0 +1,76 @@
+"""The command line."""
+
+import argparse
+import math
+from pathlib import Path
+
+from pytest_ballotsec.cache import DEFAULT_PRUNE_DAYS
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version  # slower to import than the rest of the command
+
+        print(f"ballotsec {version('pytest-ballotsec')}")
+        parser.exit()
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="ballotsec",
+        description="The work around pytest-ballotsec's proofs. To verify models, run pytest.",
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = top.add_subparsers(dest="command", required=True, title="commands")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        sentence = f"{purpose[0].upper()}{purpose[1:]}."
+        return commands.add_parser(name, help=purpose, description=sentence, allow_abbrev=False)
+
+    init = command("init", "add a model, configuration and a workflow; overwrite nothing")
+    init.add_argument(
+        "folder", metavar="DIR", type=Path, nargs="?", default=Path(), help="default: this folder"
+    )
+
+    explain = command("explain", "show the honest run and all else that is derived from a model")
+    encode = command("encode", "write the generated ProVerif files, with a guide for an auditor")
+    for each in (explain, encode):
+        each.add_argument("model", metavar="MODEL", help="a .pv file, or FILE::SCENARIO")
+        each.add_argument(
+            "--scenario",
+            metavar="NAME",
+            action="append",
+            default=[],
+            help="only this scenario; may be repeated",
+        )
+    encode.add_argument(
+        "-o", "--output", metavar="DIR", type=Path, required=True, help="where the files go"
+    )
+
+    cache = command("cache", "show, prune or clear the cache of proofs")
+    cache.add_argument(
+        "action",
+        choices=("show", "prune", "clear"),
+        nargs="?",
+        default="show",
+        help="default: show",
+    )
+    cache.add_argument("--cache-dir", metavar="DIR", help="default: the one that pytest uses here")
+    cache.add_argument(
+        "--days",
+        metavar="N",
+        type=_days,
+        help=f"prune what no run has used for N days; default: {DEFAULT_PRUNE_DAYS:g}",
+    )
+    return top
+
+
+def _days(text: str) -> float:
+    try:
+        days = float(text)
+    except ValueError:
+        days = math.nan
+    if not 0 <= days < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of days, 0 or more")
+    return days
