@@ -136,3 +136,8 @@ def test_a_library_is_listed_only_if_something_points_into_it():
     libraries = (Source("used.pvl", "type t."), Source("other.pvl", "type u."))
     run = replace(run, sources=run.sources + libraries)
     assert list(Listing(run.scenarios[0], run, "s").files) == ["m.pv", "used.pvl"]
+
+
+def test_a_blocked_item_that_fails_says_why():
+    run = changed(samples.run_saying("x"), status=Status.BLOCKED, blocked_by="honest-run")
+    assert "in place of honest-run" in Page(run).text
