@@ -66,6 +66,8 @@ def _pieces(run: Run) -> Iterator[str]:
         yield _table_head("Scenario", "Verdict", *ITEMS, "Engine")
     for scenario in elections:
         yield _scenario_row(scenario, *(_cell(scenario.item(name)) for name in ITEMS))
+    for scenario in elections:
+        yield from (f"\n{_plain(f'{scenario.label}: {x}')}" for x in text.assumptions(scenario))
     if plain:
         yield _table_head("Other file", "Verdict", "Items", "Engine")
     for scenario in plain:

@@ -59,7 +59,7 @@ def failure_message(item: ItemReport, run: Run, width: int = WIDTH) -> str:
     blocks = [headline(item)]
     if result.at is not None or (item.xfail and result.status is Status.PROVED):
         blocks.append(_excerpt(item.at, run))
-    blocks += [_paragraph(note, width) for note in (*result.notes, *_why_it_fails(item))]
+    blocks += [_paragraph(note, width) for note in (*result.notes, *why_it_fails(item))]
     if result.chart is not None:
         blocks.append(f"The honest run:\n{drawn(result.chart, width)}")
     if result.attack is not None:
@@ -127,9 +127,7 @@ def item_state(item: ItemReport) -> str:
 
 
 def assumptions(scenario: ScenarioReport) -> list[str]:
-    """What weakens a plain file's verdicts. No failure message shows it if they all pass."""
-    if scenario.election:
-        return []
+    """What the proved items rest on. They have no failure message that would show it."""
     proved = (item.result for item in scenario.items if item.result.status is Status.PROVED)
     return list(dict.fromkeys(note for result in proved for note in result.notes))
 
@@ -145,7 +143,8 @@ def change_line(change: Change) -> str:
     return ": ".join(part for part in (change.kind, change.label, change.detail) if part)
 
 
-def _why_it_fails(item: ItemReport) -> Iterator[str]:
+def why_it_fails(item: ItemReport) -> Iterator[str]:
+    """Why pytest fails the item, where its result alone does not say."""
     result = item.result
     if item.outcome is not Outcome.FAILED:
         return
@@ -156,6 +155,11 @@ def _why_it_fails(item: ItemReport) -> Iterator[str]:
         )
     elif item.xfail and result.status not in (Status.PROVED, Status.REFUTED, Status.UNPROVED):
         yield f"The header lists {item.name} under xfail, which covers only refuted and unproved."
+    if result.status is Status.EXHAUSTED:
+        yield (
+            "This is no verdict, and it is not cached. --ballotsec-timeout and --ballotsec-memory "
+            "set the limits; another --ballotsec-engine may need less."
+        )
 
 
 def _paragraph(note: str, width: int) -> str:

@@ -1,5 +1,6 @@
 """An engine with its limits and its cache: all that a check sees of the outside."""
 
+import math
 import re
 import time
 from collections.abc import Callable
@@ -133,7 +134,8 @@ class Prover:
         return None
 
     def _run(self, key: str, problem: Problem, budget: float | None) -> tuple[Answer, ...]:
-        seconds = self.remaining() if budget is None else min(budget, self.remaining())
+        left = min(math.ceil(self.remaining()), self.limits.seconds)  # messages quote this number
+        seconds = left if budget is None else min(budget, left)
         if seconds <= 0:
             self.repeatable = False
             reason = f"the time limit of {self.limits.seconds:g} s ran out before this proof began"

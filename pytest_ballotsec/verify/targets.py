@@ -1,5 +1,6 @@
 """From a file to what there is to verify in it. Cheap enough for collection: nothing is parsed."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,6 +14,9 @@ from pytest_ballotsec.verify.settings import Settings
 
 Reader = Callable[[Path, str], Source]
 """Reads the file at a path and gives it a name, or raises `ModelError`."""
+
+_HEADER_WORDS = re.compile(r"\(\*\s*@|\bvotes\s*=")
+"""By these, a file whose comments cannot be read still gets the items of an election."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +69,11 @@ def load_targets(path: Path, settings: Settings, read: Reader = read_source) -> 
         source = read(path, source.name)
         scenarios = read_header(source)
     except ModelError as fault:
-        return [Target(source, (path,), dict.fromkeys(ITEMS, fault.at), fault=fault)]
+        if not source.text or _HEADER_WORDS.search(source.text):
+            return [Target(source, (path,), dict.fromkeys(ITEMS, fault.at), fault=fault)]
+        from pytest_ballotsec.verify.plain import MODEL
+
+        return [Target(source, (path,), {MODEL: fault.at}, election=False, fault=fault)]
     if scenarios is None:
         from pytest_ballotsec.verify.plain import plain_items
 

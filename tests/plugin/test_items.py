@@ -109,10 +109,11 @@ def test_selecting_a_scenario_by_keyword_does_not_hide_its_unreadable_header(pro
     project.run("-k", "tapped").result.assert_outcomes(failed=4, passed=1)
 
 
-def test_an_empty_file_fails(project):
-    project.write("m.pv", "")
+@pytest.mark.parametrize("text", ["", SECRET + "(* never closed"], ids=["empty", "comment"])
+def test_a_plain_file_with_no_goal_to_be_found_fails(project, text):
+    project.write("m.pv", text)
     ran = project.run()
-    assert (ran.code, ran.verdicts) == (1, {"m.pv": "error"})
+    assert (ran.code, ran.items("result")) == (1, {"m.pv::model": "error"})
 
 
 def test_a_known_failure_is_xfailed_and_never_proved(project):

@@ -108,6 +108,16 @@ def test_long_traces_are_whole_in_the_log_and_cut_to_githubs_limits():
     assert "cut here, at GitHub's size limit" in summary
 
 
+def test_what_a_proof_assumes_stands_beside_the_verdict():
+    run = failing_run("m")
+    (scenario,) = run.scenarios
+    result = Result(Status.PROVED, "holds", notes=("Assumes much.",))
+    items = tuple(ItemReport(name, scenario.at, result, Outcome.PASSED) for name in ITEMS)
+    run = Run((replace(scenario, items=items),))
+    assert [line for line, _ in text.summary(run)][1:] == ["    Assumes much."]
+    assert github.step_summary(run).count("m.pv::m: Assumes much.") == 1
+
+
 def test_junit_has_a_suite_for_each_scenario(project):
     scenarios = '[scenario.red]\n[scenario.known]\nxfail = ["honest-relations"]'
     project.write("a.pv", with_header(BROKEN, scenarios))
