@@ -46,6 +46,41 @@ def test_new_sessions_may_stand_in_even_after_silent_steps_in_an_earlier_phase(m
     assert checked(path, *moves, text=one_sided)
 
 
+@pytest.mark.parametrize(
+    "relay",
+    [
+        "in(address, line: channel); in(supply, v: vote); phase 2;",
+        "in(supply, v: vote); phase 2; let line = relay in if v <> yes then 0 else",
+    ],
+    ids=["on a channel that it is told", "in an else branch"],
+)
+def test_a_silent_step_is_found_wherever_it_lies(relay):
+    path = OWN / "secure" / "silent_decoys.pv"
+    text = edited(
+        path,
+        ("in(supply, v: vote); phase 2; let line = relay in", relay),
+        ("free supply,", "free address, supply,"),
+        ("process ", "let Directory = phase 1; out(address, relay).\nprocess Directory | "),
+    )
+    assert not checked(path, Enter(1), Enter(2), *NAME_THEN_BALLOT, text=text)
+
+
+def test_a_session_left_behind_may_have_gone_on_unseen():
+    path = OWN / "secure" / "silent_decoys.pv"
+    text = edited(path, ("phase 1; in(supply", "phase 1; in(c, =yes); in(supply"))
+    wake = Give(Session("Relay", "1"), C, YES)
+    assert not checked(path, Enter(1), wake, Enter(2), *NAME_THEN_BALLOT, text=text)
+    assert checked(path, Enter(1), Enter(2), *NAME_THEN_BALLOT, text=text)
+
+
+def test_a_voter_that_has_finished_stays_present():
+    path = OWN / "broken" / "late_key.pv"
+    both = (Take(A, C), Take(B, C))
+    moves = (Enter(1), *both, Enter(2), *both, Enter(3))
+    assert not checked(path, *moves)
+    assert checked(path, *moves, Take(Session("Trustee", "1"), C))
+
+
 def test_other_honest_voters_run_on_both_sides():
     path, other = SMALL / "same_phase.pv", Session("Voter (yes)", "1")
     text = edited(path, ("\n*)", "\nhonest_voters = true\n*)"))
