@@ -15,8 +15,8 @@ from pathlib import Path
 
 from pytest_ballotsec.engines.base import Status
 from tests.generated import compare
+from tests.generated.cases import numbered
 from tests.generated.mutants import mutant_problems
-from tests.generated.protocols import numbered
 
 DECIDED = (Status.PROVED, Status.REFUTED)
 

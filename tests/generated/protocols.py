@@ -5,9 +5,6 @@ often fits what another expects, and a verdict hangs on a single test.
 """
 
 import re
-from random import Random
-
-from hypothesis import strategies as st
 
 COMMON = """\
 free c: channel. free d: channel [private].
@@ -113,19 +110,6 @@ SWAPPED = re.compile(r"\b[abklsAZ]\b| <> ")
 def protocol(random, *, biprocess):
     """The text of one case. `random` is a `random.Random`, or Hypothesis's stand-in for one."""
     return _Generator(random, biprocess).text()
-
-
-def numbered(number):
-    """The case of that number. The odd ones are biprocesses."""
-    return protocol(Random(number), biprocess=number % 2 == 1)
-
-
-def processes():
-    return st.randoms(use_true_random=False).map(lambda r: protocol(r, biprocess=False))
-
-
-def biprocesses():
-    return st.randoms(use_true_random=False).map(lambda r: protocol(r, biprocess=True))
 
 
 class _Generator:

@@ -16,7 +16,7 @@ from pytest_ballotsec.language.terms import size
 from pytest_ballotsec.language.theory import Theory
 from pytest_ballotsec.language.walk import steps
 
-MAX_ACTIONS = 30
+MAX_ACTIONS = 60
 MAX_COPIES = 3  # of one replication
 MAX_MESSAGE = 40  # symbols in a message of the attacker's
 GUESSES = 8  # for one input; the one that leads where fewest runs have been is sent

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 
 from pytest_ballotsec.engines.base import Status
 from tests.generated import compare
+from tests.generated.cases import biprocesses, numbered, processes
 from tests.generated.mutants import mutant_problems
-from tests.generated.protocols import biprocesses, numbered, processes
 
 SECONDS = 1
 BLOCK = 50
