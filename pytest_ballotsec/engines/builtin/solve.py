@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from pytest_ballotsec.engines.base import Answer, Problem, Status
+from pytest_ballotsec.engines.builtin.encoding import Encoding
 from pytest_ballotsec.engines.builtin.merging import Merger
 from pytest_ballotsec.engines.builtin.proof import Proof
 from pytest_ballotsec.engines.builtin.support import Options, check_program, check_query
@@ -53,21 +54,21 @@ def _solve(program: core.Program, progress: Callable[[str], None]) -> tuple[Answ
         else:
             assert not isinstance(query, core.Unread)
             queries.append(query)
-    answers = iter(Proof(program, queries, options).answers(progress) if queries else ())
+    answers = iter(Proof(Encoding(program, queries, options)).answers(progress) if queries else ())
     return tuple(refused.get(index) or next(answers) for index in range(len(program.queries)))
 
 
 def _equivalence(
     program: core.Program, options: Options, progress: Callable[[str], None]
 ) -> Answer:
-    (answer,) = Proof(program, (), options).answers(progress)
+    (answer,) = Proof(Encoding(program, (), options)).answers(progress)
     if answer.status is not Status.UNPROVED or options.strict:
         return answer
     merger = Merger()
     merged = replace(program, process=merger.merged(program.process))
     if not merger.changed:
         return answer
-    (second,) = Proof(merged, (), options).answers(progress)
+    (second,) = Proof(Encoding(merged, (), options)).answers(progress)
     if second.status is Status.REFUTED and merger.guessed:
         return replace(second, status=Status.UNPROVED, reason=_PAIRED)
     if second.status is Status.REFUTED:

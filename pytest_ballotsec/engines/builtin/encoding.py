@@ -1,0 +1,92 @@
+"""A program and its goals, as clauses."""
+
+from collections.abc import Sequence
+
+from pytest_ballotsec.engines.builtin.attacker import Attacker
+from pytest_ballotsec.engines.builtin.facts import Facts
+from pytest_ballotsec.engines.builtin.queries import Query
+from pytest_ballotsec.engines.builtin.signature import Signature
+from pytest_ballotsec.engines.builtin.support import Options, leaves
+from pytest_ballotsec.engines.builtin.translation import Interest, Translation, binding_event
+from pytest_ballotsec.language import core, walk
+from pytest_ballotsec.language.theory import Theory
+
+
+class Encoding:
+    """`axioms` are to be kept as they are, and `drafts` to be simplified."""
+
+    def __init__(
+        self,
+        program: core.Program,
+        queries: Sequence[core.Correspondence | core.Secrecy],
+        options: Options,
+    ) -> None:
+        """With no queries, the program is a biprocess."""
+        self.process, self.options = program.process, options
+        claims = [_as_correspondence(query) for query in queries]
+        steps = walk.steps(program.process)
+        used = {0, *(step.number for step in steps if isinstance(step, core.Phase))}
+        named = [
+            *(fact for claim in claims for fact in claim.premises),
+            *(hint.fact for hint in program.hints),
+        ]
+        self.phases = sorted(used | {fact.phase or 0 for fact in named})
+        self.signature = Signature(Theory(program), 1 if queries else 2, self.phases[-1])
+        interest = _interest(queries, claims, options)
+        self.translation = Translation(program.process, self.signature, interest)
+        facts = Facts(self.signature, self.translation)
+        self.queries = [
+            Query(claim, f"goal{index}", self.signature, facts)
+            for index, claim in enumerate(claims)
+        ]
+        self.assumptions = [
+            (hint, Query(_never(hint), f"assumption{index}", self.signature, facts))
+            for index, hint in enumerate(program.hints)
+            if hint.keyword == "not"
+        ]
+        hints = [hint for hint in program.hints if hint.keyword != "not"]
+        self.preferences = [each for hint in hints for each in facts.preferences(hint)]
+        self.assumed = [draft for _, query in self.assumptions for draft in query.drafts]
+        for draft in self.assumed:
+            (draft.selected,) = draft.hypotheses
+        phases = sorted(self.translation.message_phases)
+        attacker = Attacker(self.signature, phases, passive=options.passive)
+        asked = [draft for query in self.queries for draft in query.drafts]
+        self.axioms = [*attacker.axioms, *self.assumed]
+        self.drafts = [*attacker.drafts, *self.translation.drafts, *asked]
+
+
+def _never(hint: core.Hint) -> core.Correspondence:
+    return core.Correspondence((hint.fact,), core.Either(()), hint.created)
+
+
+def _as_correspondence(query: core.Correspondence | core.Secrecy) -> core.Correspondence:
+    """`secret x` is `event(x is bound to v) && attacker(v) ==> false`."""
+    if isinstance(query, core.Correspondence):
+        return query
+    value = core.Var("value", "bitstring", -1)
+    bound = core.Fact("event", (core.App(binding_event(query.binders[0]), (value,)),))
+    return core.Correspondence((bound, core.Fact("attacker", (value,))), core.Either(()))
+
+
+def _interest(
+    queries: Sequence[core.Query], claims: list[core.Correspondence], options: Options
+) -> Interest:
+    premises = [fact for claim in claims for fact in claim.premises]
+    parts = [part for claim in claims for part in leaves(claim.conclusion)]
+    conclusions = [part for part in parts if isinstance(part, core.Fact)]
+
+    def events(
+        facts: list[core.Fact], kinds: tuple[str, ...] = ("event", "inj-event")
+    ) -> frozenset[str]:
+        terms = (fact.arguments[0] for fact in facts if fact.predicate in kinds)
+        return frozenset(term.symbol for term in terms if isinstance(term, core.App))
+
+    return Interest(
+        events(premises),
+        events(conclusions),
+        events([*premises, *conclusions], ("inj-event",)),
+        frozenset(x for query in queries if isinstance(query, core.Secrecy) for x in query.binders),
+        passive=options.passive,
+        precise=options.precise,
+    )
