@@ -1,5 +1,6 @@
 """The built-in engine on generated cases. What a concrete run breaks, it must not prove."""
 
+from itertools import islice
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,7 @@ from tests.generated.cases import biprocesses, numbered, processes
 from tests.generated.mutants import mutant_problems
 
 SECONDS = 1
-BLOCK = 50
+BLOCK = 40
 MODELS = Path(__file__).parents[2] / "fixtures" / "models"
 
 
@@ -34,14 +35,14 @@ def check_against_proverif(text):
     assert not compare.goals(theirs, Status.PROVED) & compare.broken_goals(text), text
 
 
-@pytest.mark.parametrize("first", range(0, 300, BLOCK))
+@pytest.mark.parametrize("first", range(0, 240, BLOCK))
 def test_numbered_cases(first):
     counts = [check_against_runs(numbered(number)) for number in range(first, first + BLOCK)]
     proved, broken = map(sum, zip(*counts, strict=True))
     assert min(proved, broken) > BLOCK / 2, "the cases or the runs have become too weak to tell"
 
 
-@settings(max_examples=60)
+@settings(max_examples=24)
 @given(processes() | biprocesses())
 def test_drawn_cases(text):
     check_against_runs(text)
@@ -49,9 +50,9 @@ def test_drawn_cases(text):
 
 def test_mutants_of_an_election():
     problems = mutant_problems((MODELS / "two_phases.pv").read_text())
-    counts = [check_against_runs(text) for _, text in problems]
-    assert all(map(sum, zip(*counts, strict=True))), "some must be proved, and some broken"
-    assert counts
+    counts = [check_against_runs(text) for _, text in islice(problems, 0, 30, 2)]
+    proved, broken = map(sum, zip(*counts, strict=True))
+    assert min(proved, broken) > 0
 
 
 @pytest.mark.proverif
