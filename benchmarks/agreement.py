@@ -125,7 +125,7 @@ def report(rows: Sequence[Row], limits: Limits) -> str:
         f"**Files with a contradiction: {counts[Outcome.CONTRADICTION]}.**",
         f"Limits for each run: {limits.seconds:g} s of processor time and {limits.megabytes} MB "
         f"({pages.machine()}).{_speed(same)}",
-        _by_folder(compared),
+        _by_folder(rows),
         _by_reason(compared),
     ]
     return "\n\n".join(paragraph for paragraph in paragraphs if paragraph)

@@ -1,16 +1,11 @@
 """What both engines need to know of a problem before they run it."""
 
-import hashlib
-from collections.abc import Iterable
-from pathlib import Path
-
 from pytest_ballotsec.engines.base import Answer, Place, Problem
 from pytest_ballotsec.language.errors import ModelError, Position
 from pytest_ballotsec.language.goals import goals
 from pytest_ballotsec.language.scan import declarations
 from pytest_ballotsec.language.source import Source
 
-_PACKAGE = Path(__file__).parent.parent
 _MODEL = "model.pv"
 _LIBRARY_STEM, _LIBRARY_SUFFIX = "library", ".pvl"
 
@@ -37,16 +32,3 @@ def for_every_goal(problem: Problem, failure: Answer) -> tuple[Answer, ...]:
     except ModelError:
         count = 0
     return (failure,) * max(count, 1)
-
-
-def code_digest(parts: Iterable[str]) -> str:
-    """A hash of these files and folders of the package, wherever it is installed."""
-    digest = hashlib.sha256()
-    for part in parts:
-        root = _PACKAGE / part
-        for path in sorted(root.rglob("*")) if root.is_dir() else [root]:
-            name = path.relative_to(_PACKAGE)
-            if path.is_file() and "__pycache__" not in name.parts:
-                content = path.read_bytes()
-                digest.update(f"{name.as_posix()}\0{len(content)}\0".encode() + content)
-    return digest.hexdigest()

@@ -15,7 +15,8 @@ from pathlib import Path
 from typing import IO
 
 from pytest_ballotsec.engines.base import Answer, Limits, Problem, Status
-from pytest_ballotsec.engines.problem import code_digest, for_every_goal
+from pytest_ballotsec.engines.problem import for_every_goal
+from pytest_ballotsec.fingerprint import code_digest
 
 Solver = Callable[[Problem, Callable[[str], None]], tuple[Answer, ...]]
 
@@ -33,7 +34,7 @@ class BuiltinEngine:
     name = "builtin"
 
     def identity(self) -> str:
-        return _identity()
+        return code_digest(["engines/base.py", "engines/problem.py", "engines/builtin", "language"])
 
     def prove(
         self, problem: Problem, limits: Limits, progress: Callable[[str], None]
@@ -62,11 +63,6 @@ class BuiltinEngine:
         return for_every_goal(
             problem, Answer(Status.ERROR, f"The built-in engine {outcome.ending}.")
         )
-
-
-@cache
-def _identity() -> str:
-    return code_digest(["engines/base.py", "engines/builtin", "language"])
 
 
 @cache

@@ -7,7 +7,6 @@ import time
 import pytest
 
 from pytest_ballotsec.engines import child, worker
-from pytest_ballotsec.engines import problem as problems
 from pytest_ballotsec.engines.base import Answer, Limits, Place, Problem, Status, Step
 from tests.engines.transcripts import LIMITS, posix_only, prove
 
@@ -87,18 +86,3 @@ def test_the_prover_s_progress_arrives(solving, monkeypatch):
 
     with pytest.raises(KeyboardInterrupt, match="12 clauses, 3 queued"):
         solving(solve, progress=progress)
-
-
-def test_a_digest_follows_the_code_and_not_its_place(tmp_path, monkeypatch):
-    def digest(folder, **files):
-        for name, text in files.items():
-            path = tmp_path / folder / "part" / name / "code.py"
-            path.parent.mkdir(parents=True)
-            path.write_text(text)
-        monkeypatch.setattr(problems, "_PACKAGE", tmp_path / folder)
-        return problems.code_digest(["part"])
-
-    first = digest("first", deep="1")
-    assert digest("moved", deep="1", __pycache__="compiled") == first
-    assert digest("edited", deep="2") != first
-    assert digest("renamed", other="1") != first

@@ -7,10 +7,11 @@ from collections.abc import Callable
 from functools import cached_property
 
 from pytest_ballotsec.engines.base import Answer, Limits, Problem
-from pytest_ballotsec.engines.problem import code_digest
+from pytest_ballotsec.fingerprint import code_digest
 
 _OUR_PART = (
     "engines/base.py",
+    "engines/problem.py",
     "engines/proverif",
     "language/goals.py",
     "language/scan.py",
