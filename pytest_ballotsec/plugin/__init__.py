@@ -3,6 +3,7 @@
 So it imports nothing of this package until a model, a result or one of its options turns up.
 """
 
+from collections.abc import Generator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -67,6 +68,15 @@ def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Col
     if not file_path.name.lower().endswith(".pv"):
         return None
     return _session(parent.config, {}, {}).collect(file_path, parent)
+
+
+@pytest.hookimpl(optionalhook=True, wrapper=True)
+def pytest_xdist_make_scheduler() -> Generator[None, object, object]:
+    from pytest_ballotsec.plugin.scheduling import keep_scenarios_together
+
+    scheduler = yield
+    keep_scenarios_together(scheduler)
+    return scheduler
 
 
 class _Relay:

@@ -42,6 +42,7 @@ def _own_environment(monkeypatch, tmp_path_factory):
 def project(_imported, pytester, tmp_path, monkeypatch):
     project = Project(pytester, tmp_path)
     monkeypatch.setenv("ENGINE_LOG", str(project.log))
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)  # or each process compiles us anew
     monkeypatch.setenv("COLUMNS", "200")
     monkeypatch.setenv("PYTHONPATH", str(CHECKOUT))
     monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")

@@ -138,7 +138,7 @@ def test_xfail_fails_on_a_proof(project):
 @pytest.mark.parametrize("status", ["exhausted", "error", "unsupported"])
 def test_xfail_does_not_cover_the_lack_of_a_verdict(project, monkeypatch, status):
     monkeypatch.setenv("ENGINE_STATUS", status)
-    project.write("m.pv", with_header(SECURE, XFAIL))
+    project.write("m.pv", with_header(BROKEN, XFAIL))
     ran = project.run("m.pv::honest-relations", engine="scripted")
     assert (ran.values("result"), ran.values("outcome")) == ([status], ["failed"])
     assert "covers only refuted and unproved" in ran.output

@@ -75,7 +75,7 @@ def test_a_cache_serves_a_clone_elsewhere_and_a_renamed_model(project, tmp_path,
 
 @pytest.mark.parametrize("status", ["exhausted", "error"])
 def test_no_verdict_is_not_remembered(project, monkeypatch, status):
-    project.write("a.pv", SECURE)
+    project.write("a.pv", BROKEN)
     project.write("b.pv", SECRET)
     monkeypatch.setenv("ENGINE_STATUS", status)
     assert "proved" not in project.run(engine="scripted").verdicts.values()
