@@ -11,6 +11,7 @@ import argparse
 import shutil
 import sys
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 from pytest_ballotsec.engines.base import Status
@@ -19,6 +20,9 @@ from tests.generated.cases import numbered
 from tests.generated.mutants import mutant_problems
 
 DECIDED = (Status.PROVED, Status.REFUTED)
+
+CLOCK_ALLOWANCE = 10
+"""ProVerif's limit is on the clock, not the processor, and this may run on a busy machine."""
 
 
 def cases(options):
@@ -32,11 +36,11 @@ def cases(options):
     )
 
 
-def judge(text, seconds, table):
+def judge(text, options, table):
     """Count the goals of one case. Gives what is wrong with it, and what is only a difference."""
-    theirs = compare.proverif_answers(text, seconds)
-    ours = compare.builtin_answers(text, seconds)
-    broken = compare.broken_goals(text)
+    theirs = compare.proverif_answers(text, options.seconds * CLOCK_ALLOWANCE)
+    ours = compare.builtin_answers(text, options.seconds)
+    broken = compare.broken_goals(text, options.runs) if options.runs else set()
     faults, differences = set(), set()
     for index, answer in enumerate(theirs):
         other, own = answer.status, ours[index].status if ours else Status.EXHAUSTED
@@ -55,20 +59,22 @@ def main():
     parser.add_argument("--cases", type=int, default=500)
     parser.add_argument("--first", type=int, default=0, help="the number of the first case")
     parser.add_argument("--mutants", type=Path, metavar="FOLDER")
-    parser.add_argument("--seconds", type=float, default=5, help="for each engine on each case")
+    parser.add_argument("--seconds", type=float, default=2, help="of processor time for a case")
+    parser.add_argument("--runs", type=int, default=compare.RUNS, help="random runs of each case")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="for the cases that differ")
     options = parser.parse_args()
     if shutil.which("proverif") is None:
         parser.error("ProVerif is not on PATH")
     table, count, faulty = Counter(), 0, 0
-    for name, text in cases(options):
-        faults, differences = judge(text, options.seconds, table)
-        count, faulty = count + 1, faulty + bool(faults)
-        if remarks := sorted(faults | differences):
-            print(name, *remarks, flush=True)
-            if options.keep:
-                options.keep.mkdir(parents=True, exist_ok=True)
-                (options.keep / f"{name}.pv").write_text(text, encoding="utf-8")
+    with suppress(KeyboardInterrupt):  # the table is printed all the same
+        for name, text in cases(options):
+            faults, differences = judge(text, options, table)
+            count, faulty = count + 1, faulty + bool(faults)
+            if remarks := sorted(faults | differences):
+                print(name, *remarks, flush=True)
+                if options.keep:
+                    options.keep.mkdir(parents=True, exist_ok=True)
+                    (options.keep / f"{name}.pv").write_text(text, encoding="utf-8")
     print(f"\n{count} cases, {table.total()} goals; {faulty} with a contradiction or an error\n")
     print("| Built-in engine | ProVerif | Goals | Broken by a random run |\n|---|---|---|---|")
     for own, other in sorted({key[:2] for key in table}):

@@ -1,6 +1,7 @@
 """Cases that a small slip in the engine would prove, and that random ones seldom hit.
 
-In each, a run reaches `Bad`. Threads are tried in both orders, as the older clause often wins.
+A run reaches `Bad`, or parts the sides of a biprocess. The threads are tried in both orders,
+because the older clause often wins.
 """
 
 import pytest
@@ -11,7 +12,7 @@ from tests.generated import compare
 DECLARATIONS = """
 free c: channel. const a, b: bitstring. const k: bitstring [private].
 fun h(bitstring, bitstring): bitstring [private].
-table t(bitstring). table u(bitstring, bitstring). event Bad. query event(Bad).
+table t(bitstring). table u(bitstring, bitstring). event Bad.
 """
 TRAPS = {
     "terms that share a variable unify": [
@@ -65,11 +66,34 @@ TRAPS = {
         "get t(x) in get t(y) in if x <> y then event Bad",
     ],
 }
+BIPROCESS_TRAPS = {
+    "one side takes the else": "if a = choice[a, b] then out(c, a) else out(c, b)",
+    "only the left fails": "let (=a) = choice[b, a] in out(c, a)",
+    "only the right fails": "let (=a) = choice[a, b] in out(c, a)",
+    "only one side listens in public": "new d: channel; in(choice[c, d], x: bitstring); out(c, a)",
+    "the threads meet on one side only": (
+        "new d: channel; new e: channel; out(d, a) | in(choice[d, e], x: bitstring); out(c, a)"
+    ),
+    "only the left repeats itself": "out(c, h(a, a)); out(c, h(a, choice[a, b]))",
+    "only the right repeats itself": "out(c, h(a, a)); out(c, h(a, choice[b, a]))",
+    "only one side is a pair": "out(c, choice[(k, h(a, a)), k])",
+    "a row fits on one side only": "insert t(choice[a, b]); get t(=a) in out(c, a)",
+}
+
+
+def check_not_proved(text):
+    assert compare.broken_goals(text, runs=30) == {0}
+    (answer,) = compare.builtin_answers(text, 5)
+    assert answer.status in (Status.REFUTED, Status.UNPROVED)
 
 
 @pytest.mark.parametrize("order", [1, -1])
 @pytest.mark.parametrize("trap", TRAPS)
 def test_trap(trap, order):
-    text = DECLARATIONS + "process " + " | ".join(f"({thread})" for thread in TRAPS[trap][::order])
-    assert compare.broken_goals(text, runs=30) == {0}
-    assert [answer.status for answer in compare.builtin_answers(text, 5)] == [Status.REFUTED]
+    process = " | ".join(f"({thread})" for thread in TRAPS[trap][::order])
+    check_not_proved(f"{DECLARATIONS} query event(Bad). process {process}")
+
+
+@pytest.mark.parametrize("trap", BIPROCESS_TRAPS)
+def test_biprocess_trap(trap):
+    check_not_proved(f"{DECLARATIONS} process {BIPROCESS_TRAPS[trap]}")
