@@ -143,8 +143,8 @@ def _inputs_differ(
         if steps[0].node is not steps[1].node:
             break
         for side, step in enumerate(steps):
-            if step.is_input and step.message is not None:
-                sides[side].append(_for_side(step.message, pair[side], side, apart, unknowns))
+            for value in step.bound.values() if step.is_input else ():  # what the queries fix
+                sides[side].append(_for_side(value, pair[side], side, apart, unknowns))
     return not election.theory.unifiable((core.TUPLE, *sides[0]), (core.TUPLE, *sides[1]))
 
 

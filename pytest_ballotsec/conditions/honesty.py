@@ -194,9 +194,10 @@ def _honesty_goal(
 ) -> Goal:
     voter = f"a voter for `{voting.run.vote}`"
     roles = " and ".join(f"`{role.name}`" for role in served)
-    messages = "the honest messages" + (f", with every step of {roles} taken" if roles else "")
+    steps = f" and the steps of {roles}" if roles else ""
+    missing = f", or that {roles} took the honest steps" if roles else ""
     return Goal(
-        f"{voter} reaches {where} only after {messages}",
-        f"{voter} can reach {where} without {messages}",
+        f"{voter} reaches {where} only after the honest messages{steps}",
+        f"{voter} can reach {where} without being sure that it got the honest messages{missing}",
         node.at,
     )

@@ -22,16 +22,13 @@ class AttackFinder:
         self._analysis = analysis
         self._sources = sources
         self._prover = prover
-        self._searches: dict[tuple[TraceStep, ...], AttackSearch] = {}
+        self._search: AttackSearch | None = None
 
     def search(self, hints: tuple[TraceStep, ...]) -> AttackSearch:
-        """`hints` is the trace of a failed condition."""
-        for search in self._searches.values():
-            if search.confirmed or not hints:
-                return search
-        if hints not in self._searches:
-            self._searches[hints] = self._remembered(hints)
-        return self._searches[hints]
+        """`hints` is the trace of a failed condition. It only orders the search, so one will do."""
+        if self._search is None:
+            self._search = self._remembered(hints)
+        return self._search
 
     def _remembered(self, hints: tuple[TraceStep, ...]) -> AttackSearch:
         """What is stored numbers the steps, so it outlives a change of comments or layout."""
@@ -50,7 +47,6 @@ class AttackFinder:
 
         key = digest(
             repr(replace(election.scenario, name=None, xfail=(), libraries=())),
-            repr([(hint.role, hint.text) for hint in hints]),
             *(Compact(source).text for source in self._sources),
         )
         stored = codec.loads(AttackSearch, self._prover.remember("attack", key, compute))

@@ -1,5 +1,6 @@
 """Proving obligations: without phases first, and with them if they may protect the vote."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ PHASED_SHARE, MIN_PHASED_SECONDS = 0.2, 20.0
 TOKEN_SECONDS = 3.0
 """Its budget once an attack is known. It can then only change which item takes the blame."""
 
+_RECEIVED = re.compile(r",? received(?: by another process$|(?= in copy \w+(, \w+)*$))")
 _ONLY_WITHOUT_PHASES = (
     "This trace was only found with the phases erased, and it does not respect them, so it may be "
     "impossible. With the phases, {outcome}."
@@ -144,5 +146,8 @@ def _no_verdict(answer: Answer) -> str:
 
 def _trace_step(encoding: Encoding, step: Step) -> TraceStep:
     origin, partner = _origin(encoding, step.place), _origin(encoding, step.partner)
-    text = f"{step.text}, received by {partner.role}" if partner else step.text
+    text = step.text
+    if partner:
+        text, found = _RECEIVED.subn(lambda _: f", received by {partner.role}", text, 1)
+        text += "" if found else f", received by {partner.role}"
     return TraceStep(text, origin.role, origin.at) if origin else TraceStep(text)

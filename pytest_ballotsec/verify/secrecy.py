@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 
 from pytest_ballotsec.conditions import dishonest, relations, tally
@@ -25,6 +25,7 @@ from pytest_ballotsec.election.labels import (
 from pytest_ballotsec.election.model import Election, build_election
 from pytest_ballotsec.election.run import MAX_STATES, NoHonestRunError
 from pytest_ballotsec.engines.base import Status
+from pytest_ballotsec.language import core
 from pytest_ballotsec.language.errors import ModelError, UnsupportedError
 from pytest_ballotsec.language.load import load_program
 from pytest_ballotsec.language.source import Source
@@ -72,7 +73,7 @@ class ScenarioCheck:
     @cached_property
     def election(self) -> Election:
         """Raises `ModelError`."""
-        election = build_election(load_program(self._sources[0], self._sources[1:]), self._scenario)
+        election = build_election(_program(self._sources), self._scenario)
         check_overrides(election)
         return election
 
@@ -244,6 +245,12 @@ class ScenarioCheck:
         ):
             return result
         return replace(result, attack=self._attacks.search(result.trace))
+
+
+@lru_cache(maxsize=1)
+def _program(sources: tuple[Source, ...]) -> core.Program:
+    """The scenarios of a model follow one another, and share its text."""
+    return load_program(sources[0], sources[1:])
 
 
 def _stated(item: str, result: Result, why: str = "") -> Result:
