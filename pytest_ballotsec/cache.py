@@ -28,6 +28,7 @@ DEFAULT_PRUNE_DAYS = 30.0
 """Long enough for the proofs of a branch that rests over a holiday."""
 
 _STORE = re.compile(r"ballotsec-v\d+")
+_GENERATED = re.compile(rf"/{_STORE.pattern}/generated/[0-9a-f]+/[^/]+$")
 _MAX_ENTRY_BYTES = 256 * 2**20
 """Far above the longest trace; anything larger is damage, and is not read into memory."""
 
@@ -48,8 +49,13 @@ def digest(*parts: str) -> str:
 
 
 def is_generated(path: Path) -> bool:
-    """Whether the path lies in some cache, not only in the one in use."""
-    return any(_STORE.fullmatch(part) for part in path.parts)
+    """Whether the path is a generated file of some cache, not only of the one in use."""
+    return _GENERATED.search(path.as_posix()) is not None
+
+
+def is_store(folder: Path) -> bool:
+    """Whether the folder holds a cache's entries, and is not just named like one that does."""
+    return bool(_STORE.fullmatch(folder.name)) and os.path.isfile(folder / "CACHEDIR.TAG")
 
 
 @dataclass(frozen=True, slots=True)
@@ -195,7 +201,7 @@ class Cache:
         return [
             Path(parent, name)
             for store in self.directory.iterdir()
-            if _STORE.fullmatch(store.name) and not store.is_symlink()
+            if is_store(store) and not store.is_symlink()
             for parent, _, names in os.walk(store)
             for name in names
             if name not in _MARKERS
@@ -212,7 +218,7 @@ class Cache:
         if self.store is None or not self._writable:
             return False
         try:
-            if not (self.store / ".gitignore").exists():
+            if not is_store(self.store):
                 # A directory that holds the user's own files must not be hidden from git.
                 ours = not self.store.parent.exists() or not any(self.store.parent.iterdir())
                 for folder in (self.store.parent, self.store) if ours else (self.store,):

@@ -59,9 +59,9 @@ def pytest_configure(config: pytest.Config) -> None:
 def pytest_ignore_collect(collection_path: Path) -> bool | None:
     if not collection_path.name.startswith("ballotsec-"):
         return None
-    from pytest_ballotsec.cache import is_generated
+    from pytest_ballotsec.cache import is_store
 
-    return is_generated(collection_path) or None
+    return is_store(collection_path) or None
 
 
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Collector | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pytest_ballotsec.election.header import Scenario, read_header
+from pytest_ballotsec.git import GitError
 from pytest_ballotsec.language.errors import ModelError, Position
 from pytest_ballotsec.language.source import Source, read_source
 from pytest_ballotsec.results import ITEMS, Result
@@ -64,6 +65,17 @@ class Target:
 def load_targets(path: Path, settings: Settings, read: Reader = read_source) -> list[Target]:
     """The file's scenarios in order, or the one target of a plain file. A fault is not raised."""
     path = path.absolute()
+    try:
+        return _load(path, settings, read)
+    except GitError:  # a file that git failed to hand over is not a faulty one
+        raise
+    except Exception as error:  # one file must not stop the collection of the others
+        at = Position(settings.name(path), 1)
+        fault = ModelError(f"internal error in reading it: {type(error).__name__}: {error}", at)
+        return [Target(Source(at.file, ""), (path,), dict.fromkeys(ITEMS, at), fault=fault)]
+
+
+def _load(path: Path, settings: Settings, read: Reader) -> list[Target]:
     source = Source(settings.name(path), "")
     try:
         source = read(path, source.name)

@@ -116,6 +116,13 @@ def test_a_plain_file_with_no_goal_to_be_found_fails(project, text):
     assert (ran.code, ran.items("result")) == (1, {"m.pv::model": "error"})
 
 
+def test_a_bug_of_ours_in_reading_one_file_does_not_stop_the_collection(project, monkeypatch):
+    monkeypatch.setattr("pytest_ballotsec.verify.plain.plain_items", lambda *_: 1 / 0)
+    project.write("a.pv", SECRET)
+    project.write("b.pv", SECURE)
+    assert project.run().verdicts == {"a.pv": "error", "b.pv": "proved"}
+
+
 def test_a_known_failure_is_xfailed_and_never_proved(project):
     project.write("m.pv", with_header(BROKEN, XFAIL))
     ran = project.run("m.pv::honest-relations", "--xfail-tb")

@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 
 from pytest_ballotsec.cache import Cache
+from pytest_ballotsec.engines.base import Problem, Status
+from pytest_ballotsec.results import Result
 from tests.plugin.project import BROKEN, LEAK, SECRET, SECURE, git, with_header
 
 
@@ -83,6 +85,30 @@ def test_no_verdict_is_not_remembered(project, monkeypatch, status):
     assert project.run(engine="scripted").code == 0
 
 
+def test_a_result_is_reused_only_with_the_same_code_and_limits_and_no_time_out_behind_it(
+    project, monkeypatch
+):
+    checks = []
+
+    def check(self, item):
+        checks.append(self._prover.prove(Problem(os.environ["ENGINE_STATUS"]), ""))
+        return Result(Status.UNPROVED, "whatever the engine said")
+
+    def checked(*options):
+        checks.clear()
+        assert project.run(*options, engine="scripted").values("result") == ["unproved"]
+        return len(checks)
+
+    monkeypatch.setattr("pytest_ballotsec.verify.plain.PlainCheck.check", check)
+    project.write("m.pv", SECRET)
+    monkeypatch.setenv("ENGINE_STATUS", "exhausted")
+    assert [checked(), checked()] == [1, 1]
+    monkeypatch.setenv("ENGINE_STATUS", "unproved")
+    assert [checked(), checked()] == [1, 0]
+    monkeypatch.setattr("pytest_ballotsec.verify.verifier.code_digest", lambda: "a new version")
+    assert [checked(), checked(), checked("--ballotsec-timeout=900")] == [1, 0, 1]
+
+
 def test_damage_is_repaired(project):
     project.write("m.pv", LEAK)
     ((proof,),) = project.run().values("proofs")
@@ -139,6 +165,13 @@ def test_a_cache_among_the_models_hides_none_of_them(project):
     project.configure("ballotsec_cache_dir = models")
     project.run()
     assert project.run().verdicts == {"models/m.pv": "not proved"}
+
+
+def test_a_folder_that_is_only_named_like_a_cache_is_the_users(project):
+    model = project.write("ballotsec-v2/m.pv", LEAK)
+    assert project.run().verdicts == {"ballotsec-v2/m.pv": "not proved"}
+    Cache(project.path).clear()
+    assert model.exists()
 
 
 def _in_place(project):
