@@ -83,7 +83,7 @@ class Scheduler:
             sample = self._system.start(Session(role, ""))
             if _meets(sample, want):
                 yield self._system.spawn(state, role)
-            elif need := self._need(sample, want):
+            if need := self._need(sample, want):
                 for before, partner in self.offering(state, need, busy):
                     before, party = self._system.spawn(before, role)
                     yield from self._advance(*self._meet(before, party, partner), want, busy)
