@@ -23,6 +23,13 @@ from pytest_ballotsec.language.typeof import type_of
 MAX_STATES = 20_000
 """The case studies need a few dozen. A model with no run tries them all in a few seconds."""
 
+QUICK_STATES = 2_000
+"""For each search but the last."""
+
+RELAY_LIMITS = (0, 1, 2, 3)
+"""Where authorities accept anything on a shared channel, nearly all states come from their feeding
+one another. So before the last search, such relays are limited to these numbers."""
+
 
 class NoHonestRunError(Exception):
     """Why the best attempt stopped, with the steps that it took."""
@@ -45,11 +52,17 @@ def honest_runs(election: Election) -> dict[str, HonestRun]:
 
 def honest_run(election: Election, vote: str) -> HonestRun:
     """Raises `NoHonestRunError` if none is found."""
-    search = _Search(election, vote, broadcast=False)
-    run = search.run() or _Search(election, vote, broadcast=True).run()
-    if run is None:
-        raise search.failure()
-    return run
+    quick = min(QUICK_STATES, MAX_STATES)
+    first = _Search(election, vote, broadcast=False)
+    if (run := first.run(quick, None)) is not None:
+        return run
+    search = _Search(election, vote, broadcast=True)
+    for states, relays in [*((quick, n) for n in (None, *RELAY_LIMITS)), (MAX_STATES, None)]:
+        if (run := search.run(states, relays)) is not None:
+            return run
+        if search.complete:
+            break
+    raise first.failure(search)
 
 
 @dataclass(frozen=True)
@@ -60,6 +73,7 @@ class _World:
     outputs: tuple[Step, ...] = ()  # on public channels
     taken: frozenset[tuple[int, int, int, int]] = frozenset()  # who took what: it fixes the world
     used: frozenset[Step] = frozenset()
+    relays: int = 0
 
 
 class _Search:
@@ -80,9 +94,10 @@ class _Search:
         sessions = (Session(election.theory, r, r.body, env) for r, env in self.starts.items())
         world = _World(tuple(sessions))
         self.best = self.first = self._with(world, *world.sessions)
-        self.complete = True
+        self.complete = False  # every choice was tried
+        self._receptions: dict[tuple[Session, Step | int], Session | None] = {}
 
-    def run(self) -> HonestRun | None:
+    def run(self, states: int, relays: int | None) -> HonestRun | None:
         seen = set()
         pending = [iter([self.first])]
         while pending:
@@ -91,23 +106,24 @@ class _Search:
                 pending.pop()
             elif (key := (world.phase, world.taken)) not in seen:
                 seen.add(key)
-                if len(seen) > MAX_STATES:
-                    self.complete = False
+                if len(seen) > states:
                     return None
                 self.best = max(self.best, world, key=self._progress)
                 if (ballot := self._cast_ballot(world)) is not None:
                     return self._result(world, ballot)
-                pending.append(self._successors(world))
+                pending.append(self._successors(world, relays))
+        self.complete = relays is None
         return None
 
     # Moves
 
-    def _successors(self, world: _World) -> Iterator[_World]:
+    def _successors(self, world: _World, relays: int | None) -> Iterator[_World]:
         if world.sessions[0].state is State.STOPPED:
             return
         moves = [move for session in world.sessions for move in self._deliveries(world, session)]
         for _, sessions, source in sorted(moves, key=lambda move: move[0]):
-            yield self._delivered(world, sessions, source)
+            if world.relays != relays or not self._is_relay(sessions[-1], source):
+                yield self._delivered(world, sessions, source)
         if (later := self._next_phase(world)) is not None:
             yield later
 
@@ -119,12 +135,8 @@ class _Search:
             return
         for message, source, sender in self._messages(world, receiver):
             from_setup = isinstance(source, int)
-            received = receiver.after_receiving(
-                message, None if isinstance(source, int) else source
-            )
-            if received is None:
+            if (after := self._received(receiver, message, source)) is None:
                 continue
-            after = received.settled()
             stops = after.state is State.STOPPED
             if stops and receiver.role is self.election.voter:
                 self.best = max(self.best, self._with(world, after), key=self._progress)
@@ -132,6 +144,12 @@ class _Search:
                 doubts = (stops, after.elses - receiver.elses, source in world.used)
                 rank = (*doubts, not self._is_well_typed(receiver, source), from_setup)
                 yield rank, (*sender, after), source
+
+    def _received(self, receiver: Session, message: Term, source: Step | int) -> Session | None:
+        if (receiver, source) not in self._receptions:
+            after = receiver.after_receiving(message, None if isinstance(source, int) else source)
+            self._receptions[receiver, source] = after and after.settled()
+        return self._receptions[receiver, source]
 
     def _messages(
         self, world: _World, receiver: Session
@@ -153,6 +171,12 @@ class _Search:
             for index, (_, _, message) in enumerate(self.election.published):
                 yield message, index, ()
 
+    def _is_relay(self, receiver: Session, source: Step | int) -> bool:
+        """Whether one authority takes a public message from another."""
+        if isinstance(source, int) or source.private:
+            return False
+        return self.election.voter not in (receiver.role, source.role)
+
     def _is_well_typed(self, receiver: Session, source: Step | int) -> bool:
         output = self.election.published[source][0] if isinstance(source, int) else source.node
         assert isinstance(receiver.node, core.Input) and isinstance(output, core.Output)  # noqa: PT018
@@ -171,7 +195,8 @@ class _Search:
         taken = (self._index[receiver.role], receiver.length, *origin)
         if len(sessions) == 2:  # the output comes before the input, and both before what follows
             world = self._recorded(world, sessions[0])
-        world = replace(world, taken=world.taken | {taken}, used=used)
+        relays = world.relays + self._is_relay(receiver, source)
+        world = replace(world, taken=world.taken | {taken}, used=used, relays=relays)
         return self._with(world, *reversed(sessions))
 
     def _next_phase(self, world: _World) -> _World | None:
@@ -259,9 +284,11 @@ class _Search:
         valid = any(self._counted(ballot) is not None for ballot in ballots)
         return voter.length, valid, bool(ballots), len(world.steps)
 
-    def failure(self) -> NoHonestRunError:
-        cause, at = self._obstacle(self.best)
-        return NoHonestRunError(self.vote, cause, at, self.best.steps, self.complete)
+    def failure(self, wider: _Search) -> NoHonestRunError:
+        """Our own best attempt is the more natural one, unless the wider search got further."""
+        best = max(self.best, wider.best, key=lambda world: self._progress(world)[:-1])
+        cause, at = self._obstacle(best)
+        return NoHonestRunError(self.vote, cause, at, best.steps, wider.complete)
 
     def _obstacle(self, world: _World) -> tuple[str, Position]:
         voter = world.sessions[0]

@@ -68,6 +68,22 @@ def test_two_roles_may_read_one_public_message():
     ]
 
 
+def test_a_run_is_found_among_roles_that_accept_anything():
+    checks = " && ".join(f"x{n} = hash(({4 - n}, request))" for n in (1, 2, 3))
+    body = (
+        voter(
+            "phase 1; let request = hash((id, ())) in out(c, request);\n"
+            "in(c, x1: bitstring); in(c, x2: bitstring); in(c, x3: bitstring);\n"
+            f"if {checks} then phase 2; Cast(v)"
+        )
+        + "let Teller(n: nat) = phase 1; in(c, m: bitstring); out(c, hash((n, m))).\n"
+        + "let Logger = phase 1; in(c, m: bitstring); out(c, hash(m));\n"
+        + "in(c, n: bitstring); out(c, hash(n)).\n"
+    )
+    main = f"{MAIN} | Logger | Teller(1) | Teller(2) | Teller(3)"
+    assert run.honest_run(scenario_check(election(body + BOX + main)).election, "yes").ballot
+
+
 def test_a_roles_message_is_preferred_to_the_set_ups():
     text = fixture("sealed_ticket").read_text().replace("process\n", "process out(d, hash(()));")
     assert scenario_check(text).check("dishonest").status == "proved"
