@@ -79,15 +79,22 @@ def _may_fall_behind(
 
 
 def _can_fail(theory: Theory, node: core.Process) -> bool:
-    return isinstance(node, core.If) or any(
-        isinstance(part, core.Fail | core.Data | core.Exactly)
-        or (
-            isinstance(part, core.App)
-            and theory.is_destructor(part.symbol)
-            and part.symbol not in _TOTAL
-        )
-        for part in walk.parts(walk.operands(node))
-    )
+    pending = list(walk.operands(node))
+    while pending:
+        part = pending.pop()
+        if isinstance(part, core.Fail | core.Data | core.Exactly):
+            return True
+        if isinstance(part, core.App) and _is_partial(theory, part.symbol):
+            return True
+        if isinstance(part, core.LetTerm) and isinstance(part.pattern, core.Var):
+            pending += (part.value, part.then)  # `otherwise` is reached only if the value fails
+        else:
+            pending += walk.children(part)
+    return isinstance(node, core.If)
+
+
+def _is_partial(theory: Theory, symbol: str) -> bool:
+    return theory.is_destructor(symbol) and symbol not in _TOTAL
 
 
 # No session serves both voters.
