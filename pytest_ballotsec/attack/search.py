@@ -123,9 +123,9 @@ class _Search:
             "sessions of honest roles.",
             *([_UNDECIDED] if self._judge.undecided else []),
             *([_ANONYMOUS] if all(map(self._is_anonymous, self.systems.runs.values())) else []),
-            "The conditions are only sufficient, so the protocol may be secure. Follow the trace "
-            "of the failed condition: if it links an identity to a vote, it is an attack that the "
-            "search missed. If it does not, try other `id_phases` or `id_names`, put a `phase` "
-            "between what reveals the identity and what reveals the vote, or make the voter check "
-            "each value that it keeps for a later phase.",
+            "The conditions are only sufficient, so the protocol may be secure. Look at why this "
+            "one fails: if that links an identity to a vote, it is an attack that the search "
+            "missed. If it does not, try other `id_phases`, put a `phase` between what reveals "
+            "the identity and what reveals the vote, or make the voter check each value that it "
+            "keeps for a later phase.",
         )

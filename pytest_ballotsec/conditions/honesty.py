@@ -200,4 +200,6 @@ def _honesty_goal(
         f"{voter} reaches {where} only after the honest messages{steps}",
         f"{voter} can reach {where} without being sure that it got the honest messages{missing}",
         node.at,
+        "Only what the honest run's message holds counts as honest. If the voter is meant to "
+        "accept any value at some place, let a `corrupt` role make that value with `new`.",
     )

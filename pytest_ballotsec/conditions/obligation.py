@@ -22,7 +22,7 @@ class Goal:
     claim: str  # what it says, as a clause
     failure: str  # what it means if a trace breaks it
     at: Position
-    legend: str = ""  # how to read such a trace
+    legend: str = ""  # how to read such a trace, or what to do about it
 
 
 @dataclass(frozen=True, eq=False)

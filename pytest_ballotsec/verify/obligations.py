@@ -13,7 +13,8 @@ PHASED_SHARE, MIN_PHASED_SECONDS = 0.2, 20.0
 """The second attempt's own budget. With phases an engine often never finishes."""
 
 TOKEN_SECONDS = 3.0
-"""Its budget once an attack is known. It can then only change which item takes the blame."""
+"""What it gets before an attack is looked for. Once one is known, more time could only change
+which item takes the blame."""
 
 _RECEIVED = re.compile(r",? received(?: by another process$|(?= in copy \w+(, \w+)*$))")
 _ONLY_WITHOUT_PHASES = (
@@ -58,9 +59,12 @@ class Attempts:
 
         first = _failure(erased, open_goals[0], answers[open_goals[0]], proof)
         budget = max(MIN_PHASED_SECONDS, PHASED_SHARE * self._prover.limits.seconds)
-        budget = TOKEN_SECONDS if self._is_broken(first) else min(budget, seconds or budget)
+        budget = min(budget, seconds or budget)
         phased = obligation.encode(True)
-        again, second_proof = self._answers(phased, budget)
+        again, second_proof = self._answers(phased, min(TOKEN_SECONDS, budget))
+        is_cut_short = any(again[number].status is Status.EXHAUSTED for number in open_goals)
+        if is_cut_short and budget > TOKEN_SECONDS and not self._is_broken(first):
+            again, second_proof = self._answers(phased, budget)
         proofs = (proof, second_proof)
         open_goals = [number for number in open_goals if again[number].status is not Status.PROVED]
         if not open_goals:

@@ -163,7 +163,7 @@ class ScenarioCheck:
         shortcut = self._with_oracle(self._labels, budget)
         result = shortcut if shortcut.status is Status.PROVED else self._without_oracle
         if result.status in _FAILED:
-            result = self._with_other_labels(result) or result
+            result = self._with_other_labels(result)
         acting = {step.role for step in result.trace}
         for role in [role for role in relations.relays(self._analysis) if role.name in acting][:1]:
             note = (
@@ -178,7 +178,7 @@ class ScenarioCheck:
         """A proof of B^T covers B under the same labels, whichever `honest-relations` used."""
         result = self._with_oracle(self._labels, None)
         if result.status in _FAILED:
-            result = self._with_other_labels(result) or result
+            result = self._with_other_labels(result)
         if result.status not in _FAILED:
             return _stated(TALLY, result)
         if self._without_oracle.status in _FAILED:
@@ -207,20 +207,26 @@ class ScenarioCheck:
             return _broken(rule)
         return self._attempts.prove_all(relations.obligations(self._analysis, self._labels))
 
-    def _with_other_labels(self, failure: Result) -> Result | None:
-        """A proof of B^T under other labels than the guess, if one is found."""
+    def _with_other_labels(self, failure: Result) -> Result:
+        """A proof of B^T under other labels than the guess, or else the failure."""
         budget = OTHER_LABELS_SHARE * self._prover.limits.seconds
         for labels in islice(self._promising_labels(), MAX_OTHER_LABELS):
             result = self._with_oracle(labels, budget)
-            if result.status is Status.PROVED:
-                phases = [n for n in active_phases(self._analysis) if n in labels.id_phases]
+            phases = [n for n in active_phases(self._analysis) if n in labels.id_phases]
+            if result.status is Status.EXHAUSTED:
+                note = (
+                    f"With `id_phases = {phases}` the engine did not finish within that attempt's "
+                    "share of the limits. Put that into the header to give it the full time."
+                )
+                failure = replace(failure, notes=(*failure.notes, note))
+            elif result.status is Status.PROVED:
                 note = (
                     f"The guessed labels failed, and this was proved with `id_phases = {phases}`. "
                     "Put that into the header to save the search."
                 )
                 proofs = failure.proofs + result.proofs
                 return replace(result, notes=(*result.notes, note), proofs=proofs)
-        return None
+        return failure
 
     def _promising_labels(self) -> Iterator[Labels]:
         analysis = self._analysis

@@ -82,3 +82,32 @@ def test_an_unsupported_declaration_points_into_the_model():
     engine = Scripted(lambda text: Answer(Status.UNSUPPORTED, "no", place=place(text, "fun hash")))
     result = scenario_check(fixture("two_id_phases"), engine=engine).check("tally")
     assert (result.at.file[-11:], result.at.line) == ("ballots.pvl", 10)
+
+
+def test_a_quick_proof_with_phases_costs_no_attack_search(monkeypatch):
+    monkeypatch.setattr("pytest_ballotsec.attack.search.find_attack", None)
+    assert scenario_check(fixture("closed_helpdesk")).check("tally").status == "proved"
+
+
+def test_a_slow_proof_with_phases_gets_its_own_budget():
+    def prove(problem, limits, progress):
+        if not has_phases(problem.text):
+            return (backwards(problem.text),)
+        return (Answer(Status.PROVED if limits.seconds > 10 else Status.EXHAUSTED),)
+
+    engine = Scripted(None)
+    engine.prove = prove
+    result = scenario_check(fixture("closed_helpdesk"), engine=engine).check("tally")
+    assert result.status == "proved"
+
+
+def test_labels_that_got_no_verdict_are_named():
+    def answer(text):
+        is_guess = text in guessed.values()
+        return Answer(Status.UNPROVED if is_guess else Status.EXHAUSTED)
+
+    guessed = scenario_check(fixture("two_id_phases")).files()
+    check = scenario_check(fixture("two_id_phases"), engine=Scripted(answer))
+    result = check.check("honest-relations")
+    assert result.status == "unproved"
+    assert any("`id_phases = [1, 2]` the engine did not finish" in note for note in result.notes)
