@@ -131,7 +131,8 @@ def _phase_role(part: PhaseRole, run: HonestRun, labels: Labels) -> Iterator[str
     label, line = labels.of_phase(part.phase), part.text[0].at.line
     yield f"{part.role.name} in phase {part.phase} ({label}), from line {line}"
     for variable in part.inherited:
-        yield f"  starts with {variable.name} = {show_value(run.values[variable])}"
+        value = show_value(run.values[variable])
+        yield f"  starts with {variable.name}" + ("" if value == variable.name else f" = {value}")
     groups = {
         "pinned to the honest message": [name for names in part.pinned.values() for name in names],
         "must be honest when the phase ends": part.checked,

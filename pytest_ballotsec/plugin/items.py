@@ -98,7 +98,8 @@ class ModelItem(pytest.Item):
     def reportinfo(self) -> tuple[str, int, str]:
         at = self.target.items[self.name]
         line = at.line if at.file == self.target.source.name else 1
-        title = text.one_line(f"{self.target.label}::{self.name}")
+        # If the node id ended in the title, `-v` would show the path's dots as `::`.
+        title = text.one_line(f"[ballotsec] {self.target.label}::{self.name}")
         return text.one_line(str(self.path)), line - 1, title
 
 

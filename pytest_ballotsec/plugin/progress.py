@@ -55,7 +55,9 @@ class Progress:
             if terminal is None or hasattr(self._config, "workerinput"):
                 print(f"\n{line}", file=sys.stderr, flush=True)  # a worker's stdout leads nowhere
             else:
-                terminal.write_line(line)
+                terminal.ensure_newline()
+                after_dots = self._config.get_terminal_writer().width_of_current_line > 0
+                terminal.write_line("\n" * after_dots + line)
                 terminal.flush()
 
     def _draw(self, line: str) -> None:

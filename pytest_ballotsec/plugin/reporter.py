@@ -85,7 +85,9 @@ class Reporter:
             for item in each.items:
                 if item.outcome is Outcome.PASSED and item.result.chart is not None:
                     terminal.write_sep("-", text.one_line(f"the honest run of {each.label}"))
-                    terminal.write_line(text.drawn(item.result.chart, width))
+                    # An ASCII terminal escapes all of a text that it cannot show, line ends too.
+                    for row in text.drawn(item.result.chart, width).split("\n"):
+                        terminal.write_line(row)
         lines = list(text.summary(self._run))
         if lines or self._closing:
             terminal.write_sep("=", "ballotsec")

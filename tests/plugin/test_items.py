@@ -51,7 +51,7 @@ def test_a_failure_gives_the_meaning_the_attack_the_trace_and_the_file(project):
     ran = project.run("m.pv::honest-relations")
     assert ran.verdicts == {"m.pv": "attack"}
     ran.result.stdout.fnmatch_lines(
-        ["*_ m.pv::honest-relations _*", "refuted: *"], consecutive=True
+        ["*_ ?ballotsec? m.pv::honest-relations _*", "refuted: *"], consecutive=True
     )
     ran.result.stdout.fnmatch_lines(
         [
@@ -261,6 +261,7 @@ def test_verbose_draws_the_honest_run(project):
     project.write("m.pv", SECURE)
     assert "BallotBox" not in project.run().output
     ran = project.run("-v")
+    ran.result.stdout.fnmatch_lines(["m.pv::honest-run PASSED*"])
     ran.result.stdout.fnmatch_lines(["*- the honest run of m.pv -*", "*Voter*BallotBox*", "*-->*"])
 
 
