@@ -336,7 +336,7 @@ class Created:
 
     variable: Var
     binders: tuple[Var, ...]  # every `new n` of the main process
-    bindings: tuple[tuple[str, Expr], ...] = ()  # a variable's name, or "!1", and its value
+    bindings: tuple[tuple[Var | int, Expr], ...] = ()  # a variable, or the i of `!i`, and its value
 
 
 @dataclass(frozen=True, slots=True)

@@ -110,6 +110,21 @@ def test_a_query_is_refused_on_its_own(text):
     assert found[1].place.line == 6
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        """query attacker(new n[x = a]).
+        process in(c, x: B); let x = dec(x, b) in new n: B; if x = a then out(c, n)""",
+        """query mess(d, s).
+        process out(d, s) | in(d, x: B) | let y = a in 0 else phase 1; out(c, a)""",
+    ],
+    ids=["a variable hides an input's", "the last phase is in dead code"],
+)
+def test_a_query_that_could_be_misread_is_refused(text):
+    (answer,) = answers(text)
+    assert answer.status is Status.UNSUPPORTED
+
+
 def test_sync_is_refused():
     (answer,) = answers("process\nsync 1; out(c, choice[a, b])")
     assert (answer.status, answer.place.line) == (Status.UNSUPPORTED, 6)

@@ -6,7 +6,7 @@ from pytest_ballotsec.engines.builtin.attacker import Attacker
 from pytest_ballotsec.engines.builtin.facts import Facts
 from pytest_ballotsec.engines.builtin.queries import Query
 from pytest_ballotsec.engines.builtin.signature import Signature
-from pytest_ballotsec.engines.builtin.support import Options, leaves
+from pytest_ballotsec.engines.builtin.support import Options, leaves, refusal
 from pytest_ballotsec.engines.builtin.translation import Interest, Translation, binding_event
 from pytest_ballotsec.language import core, walk
 from pytest_ballotsec.language.theory import Theory
@@ -34,6 +34,11 @@ class Encoding:
         self.signature = Signature(Theory(program), 1 if queries else 2, self.phases[-1])
         interest = _interest(queries, claims, options)
         self.translation = Translation(program.process, self.signature, interest)
+        for fact in (fact for claim in claims for fact in claim.premises):
+            # It is about the last phase, and ProVerif counts only some of those in dead code.
+            is_vague = fact.predicate == "mess" and fact.phase is None
+            if is_vague and self.translation.last_phase < max(used):
+                raise refusal("`mess` with no `phase` if no run gets to the last one", fact.at)
         facts = Facts(self.signature, self.translation)
         self.queries = [
             Query(claim, f"goal{index}", self.signature, facts)

@@ -102,15 +102,16 @@ class Facts:
         stated = {label for label, _ in created.bindings}
         values = node.args[name.sessions :: self._signature.sides]
         pairs = zip(name.variables, values, strict=True)
-        return all(env.get(x) == ground(value) for x, value in pairs if x.name in stated)
+        return all(env.get(x) == ground(value) for x, value in pairs if x in stated)
 
-    def _argument(self, name: Name, label: str, fact: core.Fact) -> int:
+    def _argument(self, name: Name, label: core.Var | int, fact: core.Fact) -> int:
         """Where the name has the session `!i`, or the left value of a variable."""
-        labels = [f"!{number + 1}" for number in range(name.sessions)]
-        labels += [each.name for each in name.variables for _ in range(self._signature.sides)]
-        if labels[name.sessions :: self._signature.sides].count(label) > 1 or label not in labels:
-            raise refusal(f"`new n[{label} = M]` unless one earlier input binds `{label}`", fact.at)
-        return labels.index(label)
+        if isinstance(label, int):
+            return label - 1
+        if label not in name.variables:
+            word = label.name
+            raise refusal(f"`new n[{word} = M]` unless an input binds that `{word}`", fact.at)
+        return name.sessions + name.variables.index(label) * self._signature.sides
 
     def _with(self, case: _Case, argument: Node, expr: core.Expr) -> Iterator[_Case]:
         evaluator = Evaluator(self._signature)

@@ -6,6 +6,7 @@ Any choice is sound; a good one makes saturation end. A clause with nothing sele
 - A hypothesis of which the conclusion is a larger instance is *looping*: resolving on it would feed
   the clause its own results for ever. It is not selected, and is then avoided everywhere.
 - So are the facts of `nounif`. Those of `select` are preferred.
+- But a clause that concludes attacker(x) must not be solved: it would give every hypothesis.
 - Of the rest, the one that the fewest solved clauses can give is taken, so dead ends show at once.
 """
 
@@ -57,6 +58,8 @@ class Selector:
             rank = (weight, -self._sources(fact) if len(facts) > 1 else 0, fact.size)
             if best is None or rank > best_rank:
                 best, best_rank = fact, rank
+        if best is None and _gives_anything(clause.conclusion):
+            return self.force(clause)
         if best is None:
             self._preferences += [Preference(fact, 0, _LOOPING) for fact in looping]
         return best
@@ -83,6 +86,11 @@ def selectable(clause: Clause) -> list[Node]:
         if role is Role.DERIVED or (role is Role.KNOWLEDGE and not is_open(fact)):
             found.append(fact)
     return found
+
+
+def _gives_anything(fact: Node) -> bool:
+    assert isinstance(fact.head, Predicate)
+    return fact.head.role is Role.KNOWLEDGE and is_open(fact)
 
 
 def _loops(fact: Node, conclusion: Node) -> bool:

@@ -99,6 +99,7 @@ class Translation:
         self.positions = Positions()
         self.names: dict[core.Var, Name] = {}  # of each `new` that a path reaches
         self.message_phases: set[int] = set()
+        self.last_phase = 0  # that a path reaches
         self._signature = signature
         self._interest = interest
         self._evaluators = [Evaluator(signature, side) for side in range(signature.sides)]
@@ -120,6 +121,7 @@ class Translation:
                 yield self._go(_taking(path, session), process.then)
             case core.Phase():
                 if process.number >= path.phase:
+                    self.last_phase = max(self.last_phase, process.number)
                     yield self._go(replace(path, phase=process.number), process.then)
             case core.New():
                 yield self._new(path, process)

@@ -4,7 +4,7 @@ from pytest_ballotsec.language import core
 from pytest_ballotsec.language.errors import ModelError, Position, did_you_mean, quoted
 from pytest_ballotsec.language.lowering import scope as kinds
 from pytest_ballotsec.language.lowering.processes import Processes, Site
-from pytest_ballotsec.language.lowering.scope import NAT, SID, TIME, Alias, Locals, check_type
+from pytest_ballotsec.language.lowering.scope import NAT, SID, TIME, Locals, check_type
 from pytest_ballotsec.language.lowering.terms import Terms, Typed, oriented
 from pytest_ballotsec.language.syntax import tree
 
@@ -59,18 +59,21 @@ class Facts(Terms):
 
     def _binding(
         self, site: Site, binding: tree.Binding, variables: Locals, depth: int
-    ) -> tuple[str, core.Expr]:
+    ) -> tuple[core.Var | int, core.Expr]:
+        key: core.Var | int = 0
         if isinstance(binding.key, int):
-            key = f"!{binding.key}"
+            key, word = binding.key, f"!{binding.key}"
             type_ = SID if 1 <= binding.key <= site.context.replications else None
         else:
-            key = binding.key.text
-            bound = site.context.variables.get(key)
+            word = binding.key.text
+            bound = site.context.variables.get(word)
             type_ = None if bound is None else bound.type
-            if isinstance(bound, Alias):
+            if isinstance(bound, core.Var):
+                key = bound
+            else:
                 self.unread.append("a value for a parameter that may fail")
         if type_ is None:
-            raise ModelError(f"{quoted(key)} is not bound where this name is made", binding.at)
+            raise ModelError(f"{quoted(word)} is not bound where this name is made", binding.at)
         return key, self.typed("this value", binding.value, type_, variables, depth)
 
     def fact(self, term: tree.Term, variables: Locals, depth: int = 1) -> core.Fact:
