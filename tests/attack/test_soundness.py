@@ -29,7 +29,7 @@ MODEL_STEPS, MUTANT_STEPS = WIDE or 4_000, WIDE or 1_000
 QUICK = {"foo", "dishonest_voters", "belenios", "two_phases"}
 
 EXPECTED = (ROOT / "fixtures" / "expected.tsv").read_text().splitlines()
-FOLDERS = (STUDIES, SMALL, SMALL.with_name("rules"), OWN)
+FOLDERS = (STUDIES, SMALL, SMALL.with_name("rules"), SMALL.with_name("protocols"), OWN)
 PATHS = [path for folder in FOLDERS for path in sorted(folder.rglob("*.pv"))]
 SCENARIOS = [(path, s.name) for path in PATHS for s in read_header(read_source(path))]
 # Other tests show that the conditions fail on these, and that the search does on those.

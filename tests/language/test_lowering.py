@@ -182,7 +182,7 @@ def test_queries_that_speak_of_the_process():
     secrecy, reachability = program.queries
     assert secrecy == core.Secrecy((made.name, let.pattern))
     (variable,) = reachability.premises[0].arguments
-    assert reachability.created == (core.Created(variable, (let.then.name,), (("x", A),)),)
+    assert reachability.created == (core.Created(variable, (let.then.name,), ((let.pattern, A),)),)
 
 
 def test_hints():
