@@ -3,7 +3,8 @@
 Ballot secrecy asks that each fair run be matched by a fair run with the two votes swapped: the same
 visible actions, frames that no test tells apart, and the same tally. An attempt is an attack if it
 is a fair run, and every swapped run with its visible actions is impossible, unfair, told apart by a
-test, or has another tally. Any session, old or new, may take each action of a swapped run.
+test, or has another tally in the last phase. Any session, old or new, may take each action of a
+swapped run.
 
 Every doubt counts against the attack. A test that is not found leaves a swapped run standing. A
 voter counts as present in the attempt only if it waits for a later phase or ended on its honest
@@ -18,8 +19,9 @@ from pytest_ballotsec.attack.budget import Budget
 from pytest_ballotsec.attack.moves import Attempt, Enter, Give, Meet, Move, Take
 from pytest_ballotsec.attack.silent import Scheduler, UndecidedError, Want
 from pytest_ballotsec.attack.system import State, System, Systems
+from pytest_ballotsec.election.examples import ROLL
 from pytest_ballotsec.language.knowledge import Distinction, Knowledge
-from pytest_ballotsec.language.recipes import Check, compute, passes
+from pytest_ballotsec.language.recipes import OWN, Check, compute, passes
 from pytest_ballotsec.language.semantics import Act
 from pytest_ballotsec.language.terms import Term, variables
 
@@ -90,6 +92,9 @@ def play(system: System, state: State, move: Move) -> State | None:
         return system.take(state, party) if offer == (Act.SEND, channel, state.phase) else None
     message = compute(system.theory, move.message, state.frame)
     if message is None or offer != (Act.RECEIVE, channel, state.phase):
+        return None
+    is_identity = len(message) == 1 and OWN in message[0]
+    if move.session.role == ROLL and not is_identity:  # it stands for a list, and is no oracle
         return None
     return system.give(state, party, message)
 
@@ -167,7 +172,8 @@ class _Rivals:
 
     def _ends_alike(self, state: State) -> bool:
         last = len(self._moves) - 1
-        if sorted(state.tally) != sorted(self._end.tally):
+        is_counted = state.phase == self._system.election.last_phase
+        if is_counted and sorted(state.tally) != sorted(self._end.tally):
             self.mismatches[Mismatch(Flaw.TALLY, last, tally=tuple(sorted(state.tally)))] = None
             return False
         for test in self._passed_by(state.frame):

@@ -5,7 +5,15 @@ from typing import TypeAlias
 
 from pytest_ballotsec.attack.budget import Budget
 from pytest_ballotsec.attack.check import Attack, check
-from pytest_ballotsec.attack.moves import Attempt, Move, Take, recipes_of, renamed, sessions_of
+from pytest_ballotsec.attack.moves import (
+    Attempt,
+    Enter,
+    Move,
+    Take,
+    recipes_of,
+    renamed,
+    sessions_of,
+)
 from pytest_ballotsec.attack.play import Play
 from pytest_ballotsec.attack.silent import UndecidedError
 from pytest_ballotsec.attack.system import SIDES, Session, Systems
@@ -77,16 +85,22 @@ class Judge:
             yield from (prefix, whole)
             return
         # A ballot opens differently. Best is an attack that lets both voters' ballots count.
-        yield whole
+        yield self._until_counted(whole)
         if telling.session not in play.table.system.voters:
             again = {telling.session: Session(telling.session.role, "again")}
             repeated = [renamed(m, {}, again) for m in whole if telling.session in sessions_of(m)]
-            yield (*whole, *repeated)
-        yield prefix
+            yield self._until_counted((*whole, *repeated))
+        yield self._until_counted(prefix)
         casts = [move for move in play.moves[: play.followed] if is_cast(move)]
         alone = self._only(play.moves[: play.followed + 1], lambda move: move not in casts)
         if alone:
-            yield sliced(alone)
+            yield self._until_counted(sliced(alone))
+        yield prefix  # a test may tell it apart as well
+
+    def _until_counted(self, moves: _Moves) -> _Moves:
+        """The moves, and then the start of each phase that is left."""
+        reached = max((move.phase for move in moves if isinstance(move, Enter)), default=0)
+        return (*moves, *(Enter(n) for n in self._systems.election.phases if n > reached))
 
     def _needed(self, play: Play, seeds: set[Session]) -> set[Session]:
         """The sessions of the two voters' runs, the seeds, and all that these depend on."""
