@@ -24,18 +24,11 @@ def label_caveats(analysis: Analysis, labels: Labels) -> Iterator[str]:
 
 
 def _shared_secrets(election: Election) -> Iterator[str]:
-    """`new sk; Voter(id, yes, sk)` reads like a key for each voter."""
-    voter = election.voter
-    made = {step.name for step in election.setup if isinstance(step, core.New)}
-    shared = {argument for role in election.roles for argument in role.call.arguments}
-    for argument in voter.call.arguments[2:]:
-        if not isinstance(argument, core.Var) or argument not in made - shared:
-            continue
-        if not election.knowledge.knows(election.values[argument]):
-            yield (
-                f"Assumes that all voters share one `{argument.name}`. For one each, create it in "
-                f"`{voter.name}`, or derive it from the identity with a private function."
-            )
+    for secret in election.secrets:
+        yield (
+            f"Assumes that all voters share one `{secret.name}`. For one each, create it in "
+            f"`{election.voter.name}`, or derive it from the identity with a private function."
+        )
 
 
 def _idle_macros(election: Election) -> Iterator[str]:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import TypeGuard
 
 from pytest_ballotsec.election.roles import Role, SetupStep
+from pytest_ballotsec.election.shared import SharedSecret
 from pytest_ballotsec.language import core, walk
 from pytest_ballotsec.language.errors import ModelError
 from pytest_ballotsec.language.evaluate import evaluate
@@ -28,6 +29,7 @@ class Examples:
         setup: Sequence[SetupStep],
         values: Mapping[core.Var, Term],
         voter: Role,
+        secrets: Iterable[SharedSecret],
     ) -> None:
         self._program = program
         self._theory = theory
@@ -36,6 +38,7 @@ class Examples:
         lets = (step for step in setup if isinstance(step, core.Let))
         self._definitions = {name: step.value for step in lets for name in walk.binds(step)}
         self._call = voter.call
+        self._secrets = list(secrets)
         self._others = list(zip(voter.call.parameters, voter.call.arguments, strict=True))[2:]
         identity, self._vote = (evaluate(theory, term, values) for term in voter.call.arguments[:2])
         self._identity = identity
@@ -76,10 +79,20 @@ class Examples:
                         f"from `{example.name}` inside `{call.macro}`"
                     )
                     raise ModelError(cause, call.at)
+        for node in walk.steps(call.then):
+            if self._mentions_example(node):
+                cause = (
+                    f"`{call.macro}` uses the example identity, which would be the same for every "
+                    f"voter; use its parameter `{call.parameters[0].name}`"
+                )
+                raise ModelError(cause, node.at)
+
+    def _mentions_example(self, node: core.Process) -> bool:
+        return any(self._holds(atom, self._marks) for atom in self._atoms(node))
 
     def check_authority(self, role: Role) -> None:
         for node in walk.steps(role.call):
-            if any(self._holds(atom, self._marks) for atom in self._atoms(node)):
+            if self._mentions_example(node):
                 cause = (
                     f"`{role.name}` is about the voter's example identity, but the voters under "
                     "study have fresh ones; let the role receive an identity, so that it serves all"
@@ -103,11 +116,12 @@ class Examples:
             if isinstance(step, core.Let) and isinstance(step.pattern, core.Var):
                 if self._holds(step.value, self._marks):
                     general[step.pattern] = step.value
-            elif isinstance(step, core.Output) and self._holds(step.message, self._marks):
+            elif isinstance(step, core.Output) and self._mentions_example(step):
                 self._check_no_shared_secret(step)
+                channel = self._for_anybody(step.channel, identity, general, step)
                 message = self._for_anybody(step.message, identity, general, step)
                 if message != identity:
-                    outputs.append(replace(step, message=message))
+                    outputs.append(replace(step, channel=channel, message=message))
         if not outputs:
             return None
         body: core.Process = core.Nil()
@@ -118,14 +132,10 @@ class Examples:
 
     def _check_no_shared_secret(self, step: core.Output) -> None:
         """A secret that is listed beside the example identity is meant to be that voter's own."""
-        for parameter, term in self._others:
-            value = evaluate(self._theory, term, self._values)
-            is_secret = (
-                value is not None and len(value) == 1 and not self._theory.is_public(value[0])
-            )
-            if is_secret and self._holds(step.message, [value]):
+        for secret in self._secrets:
+            if self._holds(step.message, [secret.value]):
                 cause = (
-                    f"the set-up ties `{parameter.name}` to the voter's example identity, but "
+                    f"the set-up ties `{secret.name}` to the voter's example identity, but "
                     "every voter would get that same value; derive it from the identity inside "
                     f"`{self._call.macro}`, with a private function"
                 )

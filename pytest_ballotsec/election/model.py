@@ -14,6 +14,7 @@ from pytest_ballotsec.election.names import (
     vote_type,
 )
 from pytest_ballotsec.election.roles import Role, SetupStep, split_main
+from pytest_ballotsec.election.shared import SharedSecret, shared_secrets
 from pytest_ballotsec.language import core, walk
 from pytest_ballotsec.language.errors import ModelError, did_you_mean
 from pytest_ballotsec.language.evaluate import evaluate, match
@@ -35,6 +36,7 @@ class Election:
     published: tuple[tuple[core.Output, Term, Term], ...]  # by the set-up: step, channel, message
     knowledge: Knowledge  # the attacker's, after the set-up
     voter: Role
+    secrets: tuple[SharedSecret, ...]  # that all voters share
     roles: tuple[Role, ...]  # all but the voter
     valid: BallotFunction
     extract: BallotFunction
@@ -106,9 +108,10 @@ def build_election(program: core.Program, scenario: Scenario) -> Election:
     board = core.App(scenario.board)
     setup += tuple(core.Output(board, n, core.Nil(), at=scenario.place("leak")) for n in names)
     values, published, knowledge = _run_setup(theory, setup)
-    examples = Examples(program, theory, setup, values, voter)
-    examples.check_voter()
     authorities = [role for role in roles if role is not voter]
+    secrets = shared_secrets(voter, authorities, values, knowledge)
+    examples = Examples(program, theory, setup, values, voter, secrets)
+    examples.check_voter()
     for role in authorities:
         if not role.corrupt:
             examples.check_authority(role)
@@ -123,6 +126,7 @@ def build_election(program: core.Program, scenario: Scenario) -> Election:
         published=published,
         knowledge=knowledge,
         voter=voter,
+        secrets=secrets,
         roles=(*authorities, roll) if roll else tuple(authorities),
         valid=ballot_function(program, scenario, "valid"),
         extract=ballot_function(program, scenario, "extract"),

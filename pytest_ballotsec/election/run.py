@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from pytest_ballotsec.election.examples import ROLL
 from pytest_ballotsec.election.model import SPOILT, Election, atom
 from pytest_ballotsec.election.roles import Role, keyword
 from pytest_ballotsec.election.session import Session, State
@@ -29,6 +30,9 @@ QUICK_STATES = 2_000
 RELAY_LIMITS = (0, 1, 2, 3)
 """Where authorities accept anything on a shared channel, nearly all states come from their feeding
 one another. So before the last search, such relays are limited to these numbers."""
+
+_ASKED = -1
+"""In place of an output of the set-up: the voter roll is asked for the voter's entry."""
 
 
 class NoHonestRunError(Exception):
@@ -77,7 +81,8 @@ class _World:
 
 
 class _Search:
-    """With `broadcast`, several roles may read one public output, and any role the board."""
+    """With `broadcast`, several roles may read one public output, and any role the board or the
+    voter roll."""
 
     def __init__(self, election: Election, vote: str, broadcast: bool) -> None:
         self.election = election
@@ -154,6 +159,9 @@ class _Search:
     def _messages(
         self, world: _World, receiver: Session
     ) -> Iterator[tuple[Term, Step | int, tuple[Session, ...]]]:
+        if receiver.role.name == ROLL:
+            yield from [(IDENTITY, _ASKED, ())] if self.broadcast else []
+            return
         for other in world.sessions:
             sends = other.state is State.SENDING and other.phase == world.phase
             if sends and other.channel == receiver.channel:
@@ -178,6 +186,8 @@ class _Search:
         return self.election.voter not in (receiver.role, source.role)
 
     def _is_well_typed(self, receiver: Session, source: Step | int) -> bool:
+        if source == _ASKED:
+            return True
         output = self.election.published[source][0] if isinstance(source, int) else source.node
         assert isinstance(receiver.node, core.Input) and isinstance(output, core.Output)  # noqa: PT018
         program = self.election.program

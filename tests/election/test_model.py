@@ -97,6 +97,28 @@ FAULTS = {
         8,
         "every voter would get that same value",
     ),
+    "the example in the voter's text": (
+        GOOD.replace("out(d, id)", "out(d, alice)"),
+        "",
+        6,
+        "use its parameter `id`",
+    ),
+    "one voter's secret as a global": (
+        SECRET
+        + VOTER.replace("Cast(v)", "out(c, ballot(v, k))")
+        + f"{BOX}process out(c, (alice, hash(k))); (Voter(alice, yes) | BallotBox)",
+        "",
+        9,
+        "ties `k` to the voter's example identity",
+    ),
+    "one voter's derived secret on its page": (
+        VOTER.replace("v: vote", "v: vote, k: bitstring")
+        + f"{BOX}fun page(agent): channel. process new s: bitstring; let k = hash(s) in\n"
+        "out(page(alice), hash(k)); (Voter(alice, yes, k) | BallotBox)",
+        "",
+        9,
+        "ties `k` to the voter's example identity",
+    ),
     "a role about the example": (with_role("out(c, alice)"), "", 8, "example identity"),
     "a role given the example": (
         f"{VOTER}{BOX}let R(x: agent) = 0.\nprocess new id: agent; (Voter(id, yes) | R(id))",

@@ -140,6 +140,14 @@ def test_a_voter_may_read_its_own_ballot_back():
             "all voters share one `k`",
         ),
         (
+            "free k: bitstring [private].\n"
+            + voter("phase 1; out(d, (id, hash(k))); phase 2; out(c, ballot(v, k))")
+            + BOX
+            + MAIN,
+            "honest-run",
+            "all voters share one `k`",
+        ),
+        (
             "fun key(agent): bitstring [private].\n"
             + voter("phase 1; out(d, id); phase 2; out(c, ballot(v, key(id)))")
             + BOX
@@ -148,7 +156,7 @@ def test_a_voter_may_read_its_own_ballot_back():
             "nobody knows whose key(id) is shown",
         ),
     ],
-    ids=["idle macro", "shared secret", "pseudonym"],
+    ids=["idle macro", "shared secret", "shared global", "pseudonym"],
 )
 def test_a_proof_names_what_its_author_may_not_have_meant(body, item, caveat):
     result = scenario_check(election(body)).check(item)
