@@ -17,9 +17,14 @@ _ASSUMED = {
 }
 _WEAKENING = {
     ("attacker", "passive"): "the attacker only listens",
-    ("ignoreTypes", "false"): "the attacker respects types",
-    ("ignoreTypes", "attacker"): "the attacker respects types",
-    ("privateCommOnPublicTerms", "false"): "processes never meet directly on a public channel",
+    **{
+        ("ignoreTypes", value): "the attacker respects types"
+        for value in ("false", "no", "none", "attacker")
+    },
+    **{
+        ("privateCommOnPublicTerms", value): "processes never meet directly on a public channel"
+        for value in ("false", "no")
+    },
 }
 
 

@@ -71,6 +71,8 @@ def test_an_exploding_expansion_is_refused():
         ("set attacker = passive.", "", ["attacker = passive"]),
         ("set attacker = passive.", "set attacker = active.", []),
         ("", "set ignoreTypes = true. set ignoreTypes = false.", ["ignoreTypes = false"]),
+        ("", "set ignoreTypes = none.", ["ignoreTypes = none"]),
+        ("", "set privateCommOnPublicTerms = no.", ["privateCommOnPublicTerms = no"]),
         ("axiom event(A).", "restriction event(B). lemma event(C).", ["axiom", "restriction"]),
         ("", "set preciseActions = true. not attacker(k).", []),
     ],

@@ -217,3 +217,20 @@ def test_a_comment_proves_nothing_again_and_the_trace_follows_it(engine):
 def test_an_engine_s_error_points_into_the_user_s_file(engine):
     (result,) = results(LEAKING.replace("Leak(s)", "(* é *) Leak(  zz)"), engine, LIBRARY)
     assert (result.status, result.at) == (Status.ERROR, Position("m.pv", 5, 18))
+
+
+@pytest.mark.parametrize(
+    ("query", "earlier"),
+    [
+        ("event(A(x)) ==> event(B(x))", "not event(A(x))"),
+        ("event(A(x)) ==> event(B(x))", "inj-event(A(x)) ==> inj-event(B(x))"),
+        ("event(A(x)) ==> event(B(x))", "event(B(x)) ==> event(A(x))"),
+        ("attacker(key_2)", "not attacker(key_1[])"),
+        ("attacker(k2)", "not attacker(k1)"),
+    ],
+)
+def test_a_verdict_on_an_earlier_form_of_a_query_is_not_lent_to_it(query, earlier):
+    text = f"free key_1, key_2: B. const k1, k2: B. query x: B; {query}. process 0\n"
+    (result,) = results(text + expecting(f"{earlier} is false."), Scripted("refuted"))
+    assert result.status is Status.ERROR
+    assert "has no verdict on" in result.summary

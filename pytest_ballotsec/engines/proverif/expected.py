@@ -3,15 +3,17 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
-from pytest_ballotsec.engines.proverif.verdicts import Statement, Verdict, batches, statement
+from pytest_ballotsec.engines.proverif.verdicts import Statement, Verdict, batches, statement, stem
 from pytest_ballotsec.language.errors import ModelError, Position
 from pytest_ballotsec.language.goals import Goal, GoalKind, formulas, goals
-from pytest_ballotsec.language.scan import Declaration
+from pytest_ballotsec.language.scan import IDENTIFIER, Declaration
 from pytest_ballotsec.language.source import Comment, Source, comments
 
 _MARKER = re.compile(r"^[ \t*]*EXPECTPV\b", re.MULTILINE)
 _END = re.compile(r"END\b")
+_EVENT = re.compile(rf"\bevent\s*\([\s(]*({IDENTIFIER})")
 _RENEW = "Copy the RESULT lines of a new run into it, or delete it"
 
 
@@ -38,7 +40,7 @@ def expectations(source: Source, declarations: Sequence[Declaration]) -> list[Ex
         return None
     if len(marked) > 1:
         raise ModelError("this is a second EXPECTPV comment; keep only one", marked[1].at)
-    asked = goals(declarations)
+    asked, symbols = goals(declarations), _symbols(declarations)
     lines = _without_repeats(_results(marked[0]), len(asked))
     found: dict[int, Expectation] = {}
     extra: list[_Line] = []
@@ -46,10 +48,12 @@ def expectations(source: Source, declarations: Sequence[Declaration]) -> list[Ex
     for batch in reversed(batches(asked)):
         taken: list[_Line] = []
         while lines and len(taken) < len(batch):
-            fitting = any(lines[-1].statement.fits(asked[index]) for index in batch)
+            fitting = any(_fits(lines[-1], asked[index], symbols) for index in batch)
             (taken if fitting else extra).append(lines.pop())
         complete = taken if len(taken) == len(batch) else []
-        found |= {index: _expectation(asked[index], complete, marked[0].at) for index in batch}
+        for index in batch:
+            own = [line for line in complete if _fits(line, asked[index], symbols)]
+            found[index] = _expectation(asked[index], own, marked[0].at)
     extra += lines
     if len(extra) > sum(len(formulas(each)) for each in declarations if each.keyword == "lemma"):
         cause = f"the EXPECTPV comment has a verdict on `{extra[0].statement.subject}`"
@@ -57,10 +61,39 @@ def expectations(source: Source, declarations: Sequence[Declaration]) -> list[Ex
     return [found[index] for index in range(len(asked))]
 
 
-def _expectation(goal: Goal, lines: list[_Line], comment: Position) -> Expectation:
+def _symbols(declarations: Sequence[Declaration]) -> set[str]:
+    """The global names, constants and functions. ProVerif prints these as they are written."""
+    return {
+        word
+        for each in declarations
+        if each.keyword in ("free", "const", "fun") and not each.expanded
+        for word in takewhile(lambda word: word not in (":", "("), each.words[1:])
+    } - {","}
+
+
+def _fits(line: _Line, goal: Goal, symbols: set[str]) -> bool:
+    """Whether the line is about this goal, and not about what the goal was before an edit."""
+    if not line.statement.fits(goal):
+        return False
+    if goal.words is None or goal.kind is not GoalKind.QUERY:
+        return True
+    subject = line.statement.subject
+    if not symbols.intersection(re.findall(IDENTIFIER, subject)) <= goal.words:
+        return False
+    may_be_simplified = not goal.words.isdisjoint(("true", "false"))
+    return may_be_simplified or _shape(subject) == _shape(goal.text)
+
+
+def _shape(query: str) -> tuple[set[str], bool, set[str], bool]:
+    """The events before and after the arrow, whether there is one, and whether it is injective."""
+    before, arrow, after = query.partition("==>")
+    premises, conclusions = ({*map(stem, _EVENT.findall(part))} for part in (before, after))
+    return premises, bool(arrow), conclusions, "inj-event" in after
+
+
+def _expectation(goal: Goal, fitting: list[_Line], comment: Position) -> Expectation:
     """The verdict of the lines that can be about this goal."""
     name = "the equivalence" if goal.kind is GoalKind.EQUIVALENCE else f"`{goal.text}`"
-    fitting = [line for line in lines if line.statement.fits(goal)]
     if not fitting:
         cause = f"the EXPECTPV comment has no verdict on {name}, or has it out of order"
         raise ModelError(f"{cause}. {_RENEW}", comment)
