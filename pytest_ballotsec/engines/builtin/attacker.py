@@ -12,7 +12,8 @@ A biprocess takes a rule for each side, and has these too, each with its mirror 
     shape         attacker(f(x1, ..., xn), y) ∧ ∀z. y ≠ f(z1, ..., zn) → clash, for data
     failure       the arguments of a destructor that fails on one side only → bad
     wait          attacker(c, c')@p → input_p(c, c')
-    channel       input_p(c, d) ∧ message_p(c, d', m, m') ∧ d ≠ d' → bad
+    channel       input_p(c, d) ∧ message_p(c, d', m, m') ∧ d ≠ d' → bad, and for a passive attacker
+                  the same with attacker(c, d') in place of the message
 
 The built-in destructors add nothing to `equality`, `shape` and `projection`.
 """
@@ -125,8 +126,9 @@ class Attacker:
             other = variable(4)
             for waits, twin in (((left, other), right), ((other, right), left)):
                 differ = signature.disequations.make([(twin, other)])
-                facts = {signature.input(phase)(*waits): phase, sent: phase}
-                yield Clause(facts, signature.bad, self._last, (differ,))
+                for offered in (sent, channel) if passive else (sent,):
+                    facts = {signature.input(phase)(*waits): phase, offered: phase}
+                    yield Clause(facts, signature.bad, self._last, (differ,))
 
     @staticmethod
     def _selecting(clause: Clause) -> Clause:

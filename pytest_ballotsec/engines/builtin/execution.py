@@ -206,6 +206,8 @@ class Run:
                 taken = [side.select(offer, value) for side, offer, value in sides]
                 if any(taken) and (row is not None or not all(taken)):
                     self.narration.tell(f"get {self.narration.value(each)}", thread)
+                    if not all(taken):
+                        self._diverge_at_get(offers, [*map(bool, taken)].index(True))
                     self._advance(key, [(after,) if after else () for after in taken])
                     return True
                 if any(taken):
@@ -263,6 +265,19 @@ class Run:
         outcome = "succeeds" if any(succeeds) else "has a value"
         text = f"{_KEYWORDS[type(thread.process)]} {outcome} on the {SIDES[side]} side only"
         self.narration.tell(text, thread)
+        self._part(sides)
+
+    def _diverge_at_get(self, offers: list[Offer], side: int) -> NoReturn:
+        """Either side may still take another row, or its `else`."""
+        self.narration.tell(f"this row fits on the {SIDES[side]} side only", offers[0].thread)
+        self._part(
+            [
+                semantics.look_up(offer, [row[index] for row in self.rows])
+                for index, (semantics, offer) in enumerate(zip(self.semantics, offers, strict=True))
+            ]
+        )
+
+    def _part(self, sides: Sequence[Sequence[Thread]]) -> NoReturn:
         left, right = (self._visible(index, after) for index, after in enumerate(sides))
         if left is not None and right is not None:
             for index, own, others in ((0, left, right), (1, right, left)):
