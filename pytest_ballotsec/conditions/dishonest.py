@@ -5,7 +5,7 @@ from functools import cache, partial
 
 from pytest_ballotsec.conditions import honesty, reset
 from pytest_ballotsec.conditions.obligation import Obligation
-from pytest_ballotsec.election.analysis import Analysis, BrokenRule, Voting
+from pytest_ballotsec.election.analysis import Analysis, BrokenRule, Voting, is_stateless
 from pytest_ballotsec.election.model import Election
 from pytest_ballotsec.election.roles import Role, keyword
 from pytest_ballotsec.election.trace import IDENTITY, Step
@@ -107,7 +107,7 @@ def _shared_session(election: Election, pair: tuple[Voting, Voting]) -> BrokenRu
     same for both. Equalities survive making two names one, so they are taken to be the same.
     """
     apart = {election.voter}
-    doubtful = [role for role in pair[0].dependencies.attached if not _is_stateless(pair, role)]
+    doubtful = [role for role in pair[0].dependencies.attached if not is_stateless(pair, role)]
     while doubtful:
         shown = [role for role in doubtful if _inputs_differ(election, pair, role, apart)]
         if not shown:
@@ -127,18 +127,6 @@ def _shared_session(election: Election, pair: tuple[Voting, Voting]) -> BrokenRu
         apart.update(shown)
         doubtful = [role for role in doubtful if role not in apart]
     return None
-
-
-def _is_stateless(pair: tuple[Voting, Voting], role: Role) -> bool:
-    """A session with no names, which lasts one phase, links nothing and may serve both voters."""
-    for voting in pair:
-        path = voting.run.paths[role]
-        first = next(index for index, step in enumerate(path) if step.communicates)
-        if any(isinstance(step.node, core.New) for step in path):
-            return False
-        if any(isinstance(step.node, core.Phase) for step in path[first:]):
-            return False
-    return True
 
 
 def _inputs_differ(

@@ -7,7 +7,7 @@ from pytest_ballotsec.conditions.document import Block, Document
 from pytest_ballotsec.conditions.obligation import Encoding, Goal
 from pytest_ballotsec.conditions.templates import added_step
 from pytest_ballotsec.conditions.values import Side
-from pytest_ballotsec.election.analysis import Voting
+from pytest_ballotsec.election.analysis import Voting, is_stateless
 from pytest_ballotsec.election.model import Election
 from pytest_ballotsec.election.needed import Needed
 from pytest_ballotsec.election.phases import PhaseRole
@@ -29,7 +29,8 @@ class Query:
 
 
 def encode(election: Election, pair: tuple[Voting, Voting], phases: bool) -> Encoding:
-    queries = _Queries(Document(election, phases))
+    stateless = {role for role in pair[0].dependencies.attached if is_stateless(pair, role)}
+    queries = _Queries(Document(election, phases), {election.voter, *stateless})
     voters = [queries.voter(who, voting) for who, voting in zip("AB", pair, strict=True)]
     votes = [voting.run.vote for voting in pair]
     return queries.document.finish(
@@ -69,8 +70,9 @@ def _state(steps: Iterable[Step]) -> list[core.Var]:
 
 
 class _Queries:
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, unwatched: set[Role]) -> None:
         self.document = document
+        self._unwatched = unwatched  # the roles whose steps no query asks for
         self.found: list[Query] = []
         self.events: list[tuple[str, list[str]]] = []
         self.authorities: dict[Role, tuple[Scope, Edits]] = {}
@@ -124,7 +126,7 @@ class _Queries:
         received = [name for step in needed[exit_.role] if step.is_input for name in step.bound]
         constrained = [variable for variable in received if not variables.names_unknown(variable)]
         conclusions = [f"{variables.spelt(v)} = {variables.honest(v)}" for v in constrained]
-        served = {role: steps for role, steps in needed.items() if role is not exit_.role}
+        served = {role: steps for role, steps in needed.items() if role not in self._unwatched}
         conclusions += [self._took_its_steps(steps, variables) for steps in served.values()]
         if conclusions:  # or else every message that its patterns accept is an honest one
             goal = _honesty_goal(voting, where, served, node)
@@ -196,10 +198,19 @@ def _honesty_goal(
     roles = " and ".join(f"`{role.name}`" for role in served)
     steps = f" and the steps of {roles}" if roles else ""
     missing = f", or that {roles} took the honest steps" if roles else ""
+    advice = (
+        "Only what the honest run's message holds counts as honest. If the voter is meant to "
+        "accept any value at some place, let a `corrupt` role make that value with `new`."
+    )
+    for role, taken in served.items():
+        if [step for step in taken if step.communicates][-1].is_input:
+            advice = (
+                f"`{role.name}` ends its part with an input, and the voter cannot know that it "
+                f"has arrived. Let `{role.name}` answer, and the voter wait for that."
+            )
     return Goal(
         f"{voter} reaches {where} only after the honest messages{steps}",
         f"{voter} can reach {where} without being sure that it got the honest messages{missing}",
         node.at,
-        "Only what the honest run's message holds counts as honest. If the voter is meant to "
-        "accept any value at some place, let a `corrupt` role make that value with `new`.",
+        advice,
     )

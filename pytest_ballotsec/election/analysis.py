@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from pytest_ballotsec.election.model import Election
 from pytest_ballotsec.election.needed import Dependencies, dependencies
 from pytest_ballotsec.election.phases import PhaseRole, phase_roles
+from pytest_ballotsec.election.roles import Role
 from pytest_ballotsec.election.run import honest_runs
 from pytest_ballotsec.election.trace import HonestRun
 from pytest_ballotsec.election.votes import vote_pairs
+from pytest_ballotsec.language import core
 from pytest_ballotsec.language.errors import Position
 
 
@@ -74,3 +76,18 @@ def differing_shapes(analysis: Analysis) -> BrokenRule | None:
             )
             return BrokenRule(cause, at, advice)
     return None
+
+
+def is_stateless(pair: tuple[Voting, Voting], role: Role) -> bool:
+    """A session with no names, which lasts one phase, links nothing.
+
+    It may serve both voters, on any input: the replicated role covers it.
+    """
+    for voting in pair:
+        path = voting.run.paths[role]
+        first = next(index for index, step in enumerate(path) if step.communicates)
+        if any(isinstance(step.node, core.New) for step in path):
+            return False
+        if any(isinstance(step.node, core.Phase) for step in path[first:]):
+            return False
+    return True

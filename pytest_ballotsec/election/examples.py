@@ -90,6 +90,21 @@ class Examples:
     def _mentions_example(self, node: core.Process) -> bool:
         return any(self._holds(atom, self._marks) for atom in self._atoms(node))
 
+    def check_rules(self) -> None:
+        """`reduc directory(alice) = ...` would give the attacker nothing on the voters."""
+        program = self._program
+        texts = [
+            *((r.at, (*r.arguments, r.result)) for s in program.symbols.values() for r in s.rules),
+            *((e.at, (e.left, e.right)) for group in program.equations for e in group.equations),
+        ]
+        for at, terms in texts:
+            if any((symbol,) in self._marks for symbol in walk.symbols(terms)):
+                cause = (
+                    "this rule is about the voter's example identity, but the voters under study "
+                    "have fresh ones; state it for all identities, or pick another example"
+                )
+                raise ModelError(cause, at)
+
     def check_authority(self, role: Role) -> None:
         for node in walk.steps(role.call):
             if self._mentions_example(node):

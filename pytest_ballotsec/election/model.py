@@ -112,6 +112,7 @@ def build_election(program: core.Program, scenario: Scenario) -> Election:
     secrets = shared_secrets(voter, authorities, values, knowledge)
     examples = Examples(program, theory, setup, values, voter, secrets)
     examples.check_voter()
+    examples.check_rules()
     for role in authorities:
         if not role.corrupt:
             examples.check_authority(role)
@@ -175,7 +176,7 @@ def _check_voter(voter: Role, vote: str, scenario: Scenario) -> None:
 
 
 def _check_corrupt(scenario: Scenario, roles: Iterable[Role]) -> None:
-    called = {role.call.macro for role in roles}
+    called = {role.name for role in roles}
     for name in scenario.corrupt:
         if name not in called:
             cause = f"`corrupt` names `{name}`, which is not a role that the main process calls"

@@ -68,7 +68,7 @@ def split_main(
         seen[call.macro] += 1
         name = call.macro if seen[call.macro] == 1 else f"{call.macro} {seen[call.macro]}"
         _check_class(call)
-        roles.append(Role(name, call, call.macro in corrupt))
+        roles.append(Role(name, call, call.macro in corrupt or name in corrupt))
     return tuple(setup), tuple(roles)
 
 

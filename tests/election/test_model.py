@@ -119,6 +119,12 @@ FAULTS = {
         9,
         "ties `k` to the voter's example identity",
     ),
+    "a rule about the example": (
+        "reduc directory(alice) = hash(()).\n" + GOOD,
+        "",
+        6,
+        "state it for all identities",
+    ),
     "a role about the example": (with_role("out(c, alice)"), "", 8, "example identity"),
     "a role given the example": (
         f"{VOTER}{BOX}let R(x: agent) = 0.\nprocess new id: agent; (Voter(id, yes) | R(id))",
@@ -175,3 +181,10 @@ def test_every_item_fails_with_the_line_and_the_cause(body, header, line, cause)
 )
 def test_accepted(body, header):
     assert scenario_check(election(body, header)).check("honest-run").status == "proved"
+
+
+@pytest.mark.parametrize(("corrupt", "honest"), [("T", []), ("T 2", ["T"])])
+def test_one_call_of_a_macro_can_be_corrupt(corrupt, honest):
+    body = f"{VOTER}{BOX}let T(n: nat) = out(d, n).\n{MAIN} | T(1) | T(2)"
+    roles = scenario_check(election(body, f'corrupt = ["{corrupt}"]')).election.honest_roles
+    assert [role.name for role in roles] == ["BallotBox", *honest]

@@ -1,5 +1,7 @@
 """Every model gets its verdict, from each engine."""
 
+import re
+
 import pytest
 
 from pytest_ballotsec.results import ITEMS
@@ -79,6 +81,14 @@ def test_the_labels_of_names_make_no_difference(names):
     assert ("new r_A: nonce" in check.files()["tally-yes-no.pv"]) == ("Voter.r" in names)
 
 
+@pytest.mark.parametrize("engine", ENGINES)
+def test_an_authority_with_no_state_need_not_have_had_the_honest_message(engine):
+    """FOO's registrar never looks at `id`, so the attacker can change that on the way."""
+    text = (ROOT / "example_project/models/foo.pv").read_text()
+    trusting = re.sub(r"(?m)^(corrupt|leak) = .*$", "", text)
+    assert set(statuses(scenario_check(trusting, engine=engine)).values()) == {"proved"}
+
+
 def test_a_known_false_alarm_is_called_one():
     notes = scenario_check(fixture("private_mixer")).check("honest-relations").notes
     assert "may be a false alarm. `Mixer` takes" in notes[-1]
@@ -88,3 +98,10 @@ def test_one_proof_serves_two_items():
     check = scenario_check(fixture("two_phases"))
     [one], [other] = (check.check(item).proofs for item in ("honest-relations", "tally"))
     assert one.key == other.key
+
+
+def test_an_authority_that_never_answers_is_pointed_out():
+    text = fixture("authority_strays").read_text().replace("in(d, =id);", "in(d, =hash(cred));")
+    text = text.replace("cred: bitstring);", "cred: bitstring); out(d, hash(cred));")
+    notes = scenario_check(text).check("dishonest").notes
+    assert any("ends its part with an input" in note for note in notes)
