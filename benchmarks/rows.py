@@ -12,7 +12,7 @@ from benchmarks.metered import proverif
 from benchmarks.recording import Recording
 from pytest_ballotsec.verify.api import Settings, verify
 
-LONG_ROUNDS, SHORT_ROUNDS = 3, 7
+LONG_ROUNDS, SHORT_ROUNDS = 9, 7
 IDLE_ROUNDS = 60
 """A difference of 3% in a fifth of a second needs many."""
 

@@ -59,7 +59,11 @@ class Forger:
 
     def _instances(self, shape: Open) -> Iterator[Term]:
         covers = list(islice(self._knowledge.covers([shape]), MAX_COVERS))
-        filled = [self._filled(shape, cover) for cover in covers]
+        models: dict[int, list[Term]] = {number: [] for number in variables(shape)}
+        for sample in self._samples:
+            for number, part in _aligned(shape, sample):
+                models[number].append(part)
+        filled = [self._filled(shape, cover, models) for cover in covers]
         firsts = [message for messages in filled for message in islice(messages, 1)]
         yield from firsts
         usable = [self._knowledge.knows(first) for first in firsts]
@@ -67,15 +71,15 @@ class Forger:
         rest = (messages for messages, known in zip(filled, usable, strict=True) if known)
         yield from interleaved([*rest, map(self._theory.canonical, disguised)])
 
-    def _filled(self, shape: Open, cover: dict[int, Term]) -> Iterator[Term]:
-        """The shape with values for its other variables, of which one varies at a time."""
-        free = [number for number in variables(shape) if number not in cover]
+    def _filled(
+        self, shape: Open, cover: dict[int, Term], models: dict[int, list[Term]]
+    ) -> Iterator[Term]:
+        """The shape with values for its other variables, of which one varies at a time.
+
+        `models` has, for each variable, what the samples hold in its place.
+        """
+        free = [number for number in models if number not in cover]
         fresh = {number: own_name(f"{self._label}.{number}") for number in free}
-        models: dict[int, list[Term]] = {number: [] for number in free}
-        for sample in self._samples:
-            for number, part in _aligned(shape, sample):
-                if number in models:
-                    models[number].append(part)
         usual = {n: self._imitation(models[n][0]) if models[n] else fresh[n] for n in free}
         yield self._theory.instantiate(shape, usual | cover)
 

@@ -35,12 +35,23 @@ def subterms(term: Open) -> Iterator[Open]:
 
 def variables(*terms: Open) -> list[int]:
     """The variables of the terms, once each, in order of appearance."""
-    found = (part for term in terms for part in subterms(term) if isinstance(part, int))
-    return list(dict.fromkeys(found))
+    found: dict[int, None] = {}
+    pending = list(terms[::-1])
+    while pending:
+        if isinstance(current := pending.pop(), int):
+            found[current] = None
+        else:
+            pending += current[:0:-1]
+    return list(found)
 
 
 def size(term: Open) -> int:
-    return sum(1 for _ in subterms(term))
+    count, pending = 0, [term]
+    while pending:
+        count += 1
+        if not isinstance(current := pending.pop(), int):
+            pending += current[1:]
+    return count
 
 
 def substitute(term: Open, substitution: Mapping[int, Open]) -> Any:

@@ -147,7 +147,9 @@ class Theory:
             value = values[term]
             assert not isinstance(value, int)
             return value
-        return self._construct((term[0], *[self.instantiate(part, values) for part in term[1:]]))
+        if len(term) > 1:
+            term = (term[0], *[self.instantiate(part, values) for part in term[1:]])
+        return self._construct(term) if term[0] in self._constructors else term
 
     def canonical(self, term: Open) -> Term:
         """The canonical form of a constructor term. Its variables become private atoms."""

@@ -54,6 +54,7 @@ def pytest_configure(config: pytest.Config) -> None:
     if ini or options:  # now, so that a bad value is a usage error
         _session(config, ini, options)
     config.pluginmanager.register(_Relay(config))
+    config.add_cleanup(lambda: _close(config))  # added before pytest's own, so it runs after them
 
 
 def pytest_ignore_collect(collection_path: Path) -> bool | None:
@@ -98,6 +99,11 @@ def _session(config: pytest.Config, ini: dict[str, Any], options: dict[str, Any]
         session = module.Session(config, ini, options)
         config.pluginmanager.register(session, _SESSION)
     return session
+
+
+def _close(config: pytest.Config) -> None:
+    if session := config.pluginmanager.get_plugin(_SESSION):
+        session.last.close()
 
 
 def _ini(config: pytest.Config, key: str) -> Any:

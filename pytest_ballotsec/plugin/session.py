@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Generator
+from contextlib import ExitStack
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import pytest
 from pytest_ballotsec import codec
 from pytest_ballotsec.cache import Cache
 from pytest_ballotsec.git import GitError
+from pytest_ballotsec.plugin.garbage import spare_collections
 from pytest_ballotsec.plugin.items import ModelFile, ModelItem
 from pytest_ballotsec.plugin.progress import Progress
 from pytest_ballotsec.plugin.reporter import REPORTS, Reporter
@@ -31,6 +33,7 @@ from pytest_ballotsec.verify.verifier import Verifier
 
 class Session:
     def __init__(self, config: pytest.Config, ini: dict[str, Any], options: dict[str, Any]) -> None:
+        self.last = ExitStack()  # closed when pytest has cleaned up
         self._config = config
         self._is_worker = hasattr(config, "workerinput")
         self._progress = Progress(config)
@@ -84,6 +87,8 @@ class Session:
 
     def pytest_collection_finish(self, session: pytest.Session) -> None:
         self._selected = {(i.target, i.name) for i in session.items if isinstance(i, ModelItem)}
+        if self._selected and len(self._selected) == len(session.items):
+            spare_collections(self._config, self.last)
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_makereport(

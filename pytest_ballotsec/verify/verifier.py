@@ -40,7 +40,7 @@ _YOUNG_OBJECTS = 200_000
 
 
 @contextmanager
-def _fewer_collections() -> Iterator[None]:
+def fewer_collections() -> Iterator[None]:
     """The user's own tests run in this process too, so the setting is put back."""
     before = gc.get_threshold()
     gc.set_threshold(before[0] and max(before[0], _YOUNG_OBJECTS))
@@ -100,7 +100,7 @@ class Verifier:
             raise KeyError(f"{target.label} has no item {item!r}")
         started = time.monotonic()
         try:
-            with _fewer_collections():
+            with fewer_collections():
                 result = self._check(target, item)
         except ModelError as fault:
             result = Result(Status.ERROR, fault.cause, fault.at)

@@ -1,5 +1,6 @@
 """Options, their ini keys, the choice of engine, and what a run need not import."""
 
+import gc
 import os
 import sys
 
@@ -193,3 +194,10 @@ def test_a_warm_run_imports_no_parser_template_or_prover(project):
     ours = ("language.syntax", "language.core", "engines.builtin", "conditions", "attack")
     heavy = ("lark", "jinja2", "filelock", "junit_xml", *(f"pytest_ballotsec.{n}" for n in ours))
     assert [name for name in imported(ran.result) if name.startswith(heavy)] == []
+
+
+def test_the_garbage_collector_is_left_as_it_was(project):
+    project.write("m.pv", SECURE)
+    before = gc.get_threshold(), gc.get_freeze_count()
+    assert project.run().code == 0
+    assert (gc.get_threshold(), gc.get_freeze_count()) == before
