@@ -1,12 +1,13 @@
 """A program and its goals, as clauses."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pytest_ballotsec.engines.builtin.attacker import Attacker
 from pytest_ballotsec.engines.builtin.facts import Facts
 from pytest_ballotsec.engines.builtin.queries import Query
 from pytest_ballotsec.engines.builtin.signature import Signature
-from pytest_ballotsec.engines.builtin.support import Options, leaves, refusal
+from pytest_ballotsec.engines.builtin.support import Options, leaves
 from pytest_ballotsec.engines.builtin.translation import Interest, Translation, binding_event
 from pytest_ballotsec.language import core, walk
 from pytest_ballotsec.language.theory import Theory
@@ -34,15 +35,12 @@ class Encoding:
         self.signature = Signature(Theory(program), 1 if queries else 2, self.phases[-1])
         interest = _interest(queries, claims, options)
         self.translation = Translation(program.process, self.signature, interest)
-        for fact in (fact for claim in claims for fact in claim.premises):
-            # It is about the last phase, and ProVerif counts only some of those in dead code.
-            is_vague = fact.predicate == "mess" and fact.phase is None
-            if is_vague and self.translation.last_phase < max(used):
-                raise refusal("`mess` with no `phase` if no run gets to the last one", fact.at)
+        reached = self.translation.last_phase
+        dated = [_dated(claim, reached) if reached < max(used) else claim for claim in claims]
+        self.tightened = [one != other for one, other in zip(claims, dated, strict=True)]
         facts = Facts(self.signature, self.translation)
         self.queries = [
-            Query(claim, f"goal{index}", self.signature, facts)
-            for index, claim in enumerate(claims)
+            Query(claim, f"goal{index}", self.signature, facts) for index, claim in enumerate(dated)
         ]
         self.assumptions = [
             (hint, Query(_never(hint), f"assumption{index}", self.signature, facts))
@@ -59,6 +57,19 @@ class Encoding:
         asked = [draft for query in self.queries for draft in query.drafts]
         self.axioms = [*attacker.axioms, *self.assumed]
         self.drafts = [*attacker.drafts, *self.translation.drafts, *asked]
+
+
+def _dated(claim: core.Correspondence, phase: int) -> core.Correspondence:
+    """The claim for a process whose last phases are dead code. It may be stronger than meant.
+
+    `mess` with no phase is about the last one, and ProVerif counts only some of the dead ones.
+    What can be sent in those can be sent in the last that a path reaches.
+    """
+    premises = (
+        replace(fact, phase=phase) if fact.predicate == "mess" and fact.phase is None else fact
+        for fact in claim.premises
+    )
+    return replace(claim, premises=tuple(premises))
 
 
 def _never(hint: core.Hint) -> core.Correspondence:

@@ -1,13 +1,13 @@
 """The engine's entry point: from the text of a problem to an answer for each goal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from pytest_ballotsec.engines.base import Answer, Problem, Status
 from pytest_ballotsec.engines.builtin.encoding import Encoding
 from pytest_ballotsec.engines.builtin.merging import Merger
 from pytest_ballotsec.engines.builtin.proof import Proof
-from pytest_ballotsec.engines.builtin.support import Options, check_program, check_query
+from pytest_ballotsec.engines.builtin.support import Options, check_program, check_query, refusal
 from pytest_ballotsec.engines.problem import for_every_goal, place, sources
 from pytest_ballotsec.language import core
 from pytest_ballotsec.language.errors import ModelError, UnsupportedError
@@ -54,8 +54,25 @@ def _solve(program: core.Program, progress: Callable[[str], None]) -> tuple[Answ
         else:
             assert not isinstance(query, core.Unread)
             queries.append(query)
-    answers = iter(Proof(Encoding(program, queries, options)).answers(progress) if queries else ())
+    answers = iter(_queries(program, queries, options, progress) if queries else ())
     return tuple(refused.get(index) or next(answers) for index in range(len(program.queries)))
+
+
+def _queries(
+    program: core.Program,
+    queries: list[core.Correspondence | core.Secrecy],
+    options: Options,
+    progress: Callable[[str], None],
+) -> Iterator[Answer]:
+    encoding = Encoding(program, queries, options)
+    answers = Proof(encoding).answers(progress)
+    for query, answer, is_tightened in zip(queries, answers, encoding.tightened, strict=True):
+        if is_tightened and answer.status is Status.REFUTED:
+            yield _failure(
+                refusal("`mess` with no `phase` if no run gets to the last one", query.at)
+            )
+        else:
+            yield answer
 
 
 def _equivalence(
