@@ -5,7 +5,8 @@
 
 Each side of the result behaves as that side of the original, so an equivalence of one is an
 equivalence of the other. Silent steps that only one branch has are moved in front of both, and do
-nothing on the other. Branches whose actions differ are left as they are.
+nothing on the other. They become one step where they can, since it must not matter at which of them
+a side stops. Branches whose actions differ are left as they are.
 """
 
 from collections.abc import Callable, Sequence
@@ -74,7 +75,7 @@ class Merger:
             step = prefix(then=result)
             silent = isinstance(step, core.New | core.Let | core.If)
             if not silent or not all(isinstance(p, core.Nil) for p in walk.continuations(step)):
-                result = step
+                result = _fused(step)
         return result
 
     def _common_action(
@@ -124,6 +125,35 @@ class Merger:
 
     def _variable(self, name: str) -> core.Var:
         return core.Var(name, _ANY, next(self._numbers))
+
+
+def _fused(step: core.Process) -> core.Process:
+    """The step and the next as one `let`, if both can only go on or stop. A `new` moves up."""
+    first = _as_let(step)
+    if first is None:
+        return step
+    if isinstance(made := first.then, core.New):
+        return replace(made, then=_fused(replace(first, then=made.then)))
+    second = _as_let(first.then)
+    if second is None:
+        return step
+    bound = [*walk.binds(first), *walk.binds(second)]
+    value = _tuple(bound)
+    for each in (second, first):
+        value = core.LetTerm(each.pattern, each.value, value, core.Fail(_ANY))
+    return core.Let(core.Data(core.TUPLE, tuple(bound)), value, second.then, at=step.at)
+
+
+def _as_let(step: core.Process) -> core.Let | None:
+    match step:
+        case core.Let(otherwise=core.Nil()):
+            return step
+        case core.If(otherwise=core.Nil()):
+            return core.Let(core.Exactly(_TRUE), step.test, step.then, at=step.at)
+        case core.Call():
+            pattern = core.Data(core.TUPLE, step.parameters)
+            return core.Let(pattern, _tuple(step.arguments), step.then, at=step.at)
+    return None
 
 
 def _replications(process: core.Process) -> int:
