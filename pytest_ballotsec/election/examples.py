@@ -6,6 +6,7 @@ hold for neither of them, and the attacker would silently know less than its aut
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TypeGuard
 
 from pytest_ballotsec.election.roles import Role, SetupStep
@@ -47,7 +48,7 @@ class Examples:
             leaf for leaf in leaves if len(leaf) == 1 and not theory.is_public(leaf[0])
         }
 
-    def _holds(self, term: core.Expr, marks: Iterable[Term | None]) -> bool:
+    def _holds(self, term: core.Expr | core.Pattern, marks: Iterable[Term | None]) -> bool:
         """Whether the term is computed from one of the marks, also through the set-up's `let`s."""
         wanted, pending, seen = set(marks), [term], set()
         while pending:
@@ -67,11 +68,13 @@ class Examples:
         value = evaluate(self._theory, term, self._values)
         return () if value is None else subterms(value)
 
-    def check_voter(self) -> None:
+    def check_voter(self, votes: Iterable[str]) -> None:
         """In `Voter(alice, yes, key(alice))` both voters would share a key, and hide each other."""
         call = self._call
-        for example, marks in zip(call.parameters, (self._marks, [self._vote]), strict=False):
-            for parameter, argument in self._others:
+        candidates = {(vote,) for vote in votes}
+        for parameter, argument in self._others:
+            vote = [] if candidates <= set(self._subterms(argument)) else [self._vote]
+            for example, marks in zip(call.parameters, (self._marks, vote), strict=False):
                 if self._holds(argument, marks):
                     cause = (
                         f"the argument `{parameter.name}` belongs to the example value of "
@@ -148,13 +151,22 @@ class Examples:
     def _check_no_shared_secret(self, step: core.Output) -> None:
         """A secret that is listed beside the example identity is meant to be that voter's own."""
         for secret in self._secrets:
-            if self._holds(step.message, [secret.value]):
+            if self._holds(step.message, [secret.value]) and not self._is_seed(secret.value, step):
                 cause = (
                     f"the set-up ties `{secret.name}` to the voter's example identity, but "
                     "every voter would get that same value; derive it from the identity inside "
                     f"`{self._call.macro}`, with a private function"
                 )
                 raise ModelError(cause, step.at)
+
+    def _is_seed(self, secret: Term, step: core.Output) -> bool:
+        """Whether the message only mixes the secret with the identity, as `kdf(seed, id)` does."""
+        parts = (part for part in self._subterms(step.message) if not isinstance(part, int))
+        uses = [part for part in parts if secret in part[1:]]
+        return bool(uses) and all(
+            not self._theory.is_data(use[0]) and self._identity in set(subterms(use))
+            for use in uses
+        )
 
     def _for_anybody(
         self,
@@ -165,14 +177,21 @@ class Examples:
     ) -> core.Expr:
         if not self._holds(term, self._marks):
             return term
-        is_example = evaluate(self._theory, term, self._values) == self._identity
-        if is_example and type_of(self._program, term) == identity.type:
+        inner = partial(self._for_anybody, identity=identity, general=general, step=step)
+        value = evaluate(self._theory, term, self._values) if self._is_closed(term) else None
+        if value == self._identity and type_of(self._program, term) == identity.type:
             return identity
-        if isinstance(term, core.Var) and term in general:
-            return self._for_anybody(general[term], identity, general, step)
-        if isinstance(term, core.App) and term.arguments:
-            arguments = (self._for_anybody(a, identity, general, step) for a in term.arguments)
-            return core.App(term.symbol, tuple(arguments))
+        match term:
+            case core.Var() if term in general:
+                return inner(general[term])
+            case core.App() if term.arguments:
+                return core.App(term.symbol, tuple(map(inner, term.arguments)))
+            case core.IfTerm():
+                return core.IfTerm(*map(inner, (term.test, term.then, term.otherwise)))
+            case core.LetTerm() if not self._holds(term.pattern, self._marks):
+                return core.LetTerm(
+                    term.pattern, *map(inner, (term.value, term.then, term.otherwise))
+                )
         cause = (
             "the set-up publishes something of the voter's example identity, but the voters under "
             "study have fresh ones; publish it from a role that receives an identity"

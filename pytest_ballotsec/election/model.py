@@ -111,7 +111,7 @@ def build_election(program: core.Program, scenario: Scenario) -> Election:
     authorities = [role for role in roles if role is not voter]
     secrets = shared_secrets(voter, authorities, values, knowledge)
     examples = Examples(program, theory, setup, values, voter, secrets)
-    examples.check_voter()
+    examples.check_voter(scenario.votes)
     examples.check_rules()
     for role in authorities:
         if not role.corrupt:

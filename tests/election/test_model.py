@@ -188,3 +188,24 @@ def test_one_call_of_a_macro_can_be_corrupt(corrupt, honest):
     body = f"{VOTER}{BOX}let T(n: nat) = out(d, n).\n{MAIN} | T(1) | T(2)"
     roles = scenario_check(election(body, f'corrupt = ["{corrupt}"]')).election.honest_roles
     assert [role.name for role in roles] == ["BallotBox", *honest]
+
+
+@pytest.mark.parametrize(
+    ("declarations", "setup", "argument"),
+    [
+        (
+            "letfun cert(m: bitstring) = let inner = hash(m) in (inner, m).",
+            "out(d, cert((alice, 1)));",
+            "()",
+        ),
+        ("", "new seed: bitstring; out(d, (alice, senc((alice, 1), seed)));", "seed"),
+        ("", "let manifest = hash((yes, no)) in", "manifest"),
+    ],
+    ids=["a roll made by a letfun", "keys from one seed", "a list of all candidates"],
+)
+def test_what_is_not_about_the_example_alone_is_accepted(declarations, setup, argument):
+    voter = VOTER.replace("v: vote", "v: vote, k: bitstring")
+    main = f"process {setup} (Voter(alice, yes, {argument}) | BallotBox)"
+    check = scenario_check(election(f"{declarations}\n{voter}{BOX}{main}"))
+    assert check.check("tally").status == "proved"
+    assert ("voter roll" in check.files()["tally-yes-no.pv"]) == ("alice" in setup)

@@ -137,3 +137,17 @@ def test_a_shadowed_name_is_not_captured():
     for tag, status in (("n", "proved"), ("old", "refuted")):
         check = scenario_check(election(voter.format(tag) + BOX + MAIN))
         assert check.check("honest-relations").status == status
+
+
+def test_a_stateless_authority_is_also_there_replicated_and_unpinned():
+    """No query asks what it received, so the soundness of B rests on these sessions."""
+    body = (
+        "fun stamp(agent): bitstring [private].\n"
+        + VOTER.replace("phase 2", "in(d, =stamp(id)); phase 2")
+        + "let Office = phase 1; in(d, id: agent); out(d, stamp(id)).\n"
+    )
+    text = scenario_check(election(f"{body}{BOX}{MAIN} | Office")).files()["tally-yes-no.pv"]
+    cut, _, rest = text.partition("Any number of sessions of Office")
+    assert "(* pin *)" in cut
+    assert "stamp(" in rest
+    assert "(* pin *)" not in rest
