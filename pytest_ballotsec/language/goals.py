@@ -100,6 +100,18 @@ def assumptions(declarations: Sequence[Declaration]) -> list[Assumption]:
     return found
 
 
+def has_two_sides(declarations: Sequence[Declaration]) -> bool:
+    """False if the main process is seen to reach no `choice`, so that it only equals itself."""
+    main = declarations[-1]
+    if main.keyword != "process" or any(each.expanded for each in declarations):
+        return True
+    used = set(main.words)
+    for each in reversed(declarations):  # a macro is declared before its callers
+        if each.keyword in ("let", "letfun") and not used.isdisjoint(each.words[1:2]):
+            used.update(each.words)
+    return not _CHOICE.isdisjoint(used)
+
+
 def _query(declaration: Declaration, tokens: list[Token]) -> Goal:
     options = {token.text for token in _after("[", tokens)}
     random = tokens[0].text == "secret" and options & _REAL_OR_RANDOM

@@ -14,7 +14,7 @@ from pytest_ballotsec.verify.targets import Target
 if TYPE_CHECKING:
     from pytest_ballotsec.verify.history import History
 
-_COUNTS = "ballotsec_counts"
+_SELECTED = "ballotsec_selected"
 """The key under which one of pytest-xdist's workers tells the controller what it selected."""
 
 
@@ -24,6 +24,7 @@ class Selection:
         self._shard = _shard(values.get(f"{PREFIX}shard"))
         ref = values.get(f"{PREFIX}changed")
         self._base = history(config, settings, "changed", ref) if ref else None
+        self.files: list[str] = []  # that were collected, as the settings name them
         self._counts = (0, 0, 0)  # the scenarios collected, those in this shard, and those kept
 
     @property
@@ -54,7 +55,8 @@ class Selection:
         share = self._share(targets)
         kept = self._changed(share)
         self._counts = (len(targets), len(share), len(kept))
-        getattr(self._config, "workeroutput", {})[_COUNTS] = self._counts
+        self.files = sorted({target.source.name for target in targets})
+        getattr(self._config, "workeroutput", {})[_SELECTED] = self._counts, self.files
         dropped = [i for i in items if isinstance(i, ModelItem) and i.target not in kept]
         if dropped:
             items[:] = [i for i in items if not isinstance(i, ModelItem) or i.target in kept]
@@ -63,7 +65,8 @@ class Selection:
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_testnodedown(self, node: Any) -> None:
-        self._counts = getattr(node, "workeroutput", {}).get(_COUNTS, self._counts)
+        if selected := getattr(node, "workeroutput", {}).get(_SELECTED):
+            self._counts, self.files = selected
 
     def _share(self, targets: set[Target]) -> set[Target]:
         if self._shard is None:

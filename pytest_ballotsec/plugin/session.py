@@ -134,9 +134,10 @@ class Session:
             return Comparison(self._compare_ref, None, problem=self._compared)
         folder = self._config.invocation_params.dir
         scope = [resolve_path(folder, each.partition("::")[0]) for each in self._config.args]
+        collected = {self.settings.root / name for name in self._selection.files}
         try:
             with self._progress.of(f"the models at {self._compare_ref}"):
-                return self._compared.compare(run, self._verifier, scope)
+                return self._compared.compare(run, self._verifier, scope, collected)
         except GitError as error:
             return Comparison(self._compare_ref, None, problem=str(error))
         except KeyboardInterrupt:  # pytest no longer catches it, and the results would be lost

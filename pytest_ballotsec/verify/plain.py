@@ -10,7 +10,14 @@ from pytest_ballotsec.engines.proverif.expected import Expectation, expectations
 from pytest_ballotsec.engines.proverif.verdicts import Verdict
 from pytest_ballotsec.language.compact import Compact
 from pytest_ballotsec.language.errors import ModelError, Position
-from pytest_ballotsec.language.goals import Assumption, Goal, GoalKind, assumptions, goals
+from pytest_ballotsec.language.goals import (
+    Assumption,
+    Goal,
+    GoalKind,
+    assumptions,
+    goals,
+    has_two_sides,
+)
 from pytest_ballotsec.language.scan import MAIN, Declaration, declarations
 from pytest_ballotsec.language.source import Source
 from pytest_ballotsec.results import Proof, Result, TraceStep
@@ -27,6 +34,7 @@ _NOTHING = (
     "there is nothing to verify: the file has no query, no `choice` or `equivalence`, "
     "and no `(*@ ballotsec` header"
 )
+_ONE_SIDE = "there is nothing to verify: the main process calls nothing that holds a `choice`"
 _NO_ANSWER = NO_VERDICT | {Status.UNSUPPORTED}
 _MAIN_ROLE = "process"
 _MISSING = re.compile(r"\bnot (declared|defined)\b")
@@ -41,16 +49,17 @@ _STATUS = {
 def plain_items(source: Source, libraries: Sequence[Source] = ()) -> dict[str, Position]:
     """The items' names, in order, each with the place of its goal. There is at least one."""
     try:
-        named = _named(goals(declarations(source, libraries)))
+        named = named_goals(declarations(source, libraries))
     except ModelError as error:
         return {MODEL: error.at}
     return {name: goal.at for name, goal in named.items()} or {MODEL: Position(source.name, 1)}
 
 
-def _named(asked: Sequence[Goal]) -> dict[str, Goal]:
+def named_goals(declared: Sequence[Declaration]) -> dict[str, Goal]:
+    """The goals by the names of their items."""
     return {
         EQUIVALENCE if goal.kind is GoalKind.EQUIVALENCE else f"query{number}": goal
-        for number, goal in enumerate(asked, 1)
+        for number, goal in enumerate(goals(declared), 1)
     }
 
 
@@ -75,9 +84,11 @@ class PlainCheck:
 
     def _check_all(self) -> dict[str, Result]:
         declared = declarations(self._source, self._libraries)
-        named = _named(goals(declared))
+        named = named_goals(declared)
         if not named:
             raise ModelError(_NOTHING, Position(self._source.name, 1))
+        if EQUIVALENCE in named and not has_two_sides(declared):
+            raise ModelError(_ONE_SIDE, named[EQUIVALENCE].at)
         expected = expectations(self._source, declared)
         model, libraries = Compact(self._source), [Compact(each) for each in self._libraries]
         problem = Problem(model.text, tuple(library.text for library in libraries))

@@ -62,6 +62,7 @@ def test_items_are_named_in_source_order():
         ("", "nothing to verify"),
         ("(* query attacker(s). *) process 0", "nothing to verify"),
         ("(* @ballotsec\nvotes = [] *) lemma event(A). process 0", "nothing to verify"),
+        ("let P = out(c, choice[a, b]). process 0", "calls nothing that holds a `choice`"),
         ("query attacker(s). (* process 0", "never closed"),
     ],
 )
@@ -234,3 +235,8 @@ def test_a_verdict_on_an_earlier_form_of_a_query_is_not_lent_to_it(query, earlie
     (result,) = results(text + expecting(f"{earlier} is false."), Scripted("refuted"))
     assert result.status is Status.ERROR
     assert "has no verdict on" in result.summary
+
+
+def test_a_choice_counts_however_deep_it_is_called():
+    text = "letfun f = choice[a, b]. let P = out(c, f). let Q = P. process Q"
+    assert passes(*results(text, Scripted("proved")))

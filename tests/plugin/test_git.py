@@ -225,7 +225,7 @@ def test_a_new_xfail_does_not_hide_what_broke(project):
     ("before", "after", "detail"),
     [
         (SECURE, SECRET, "it lost its header"),
-        (SECRET.replace("process", "query attacker(s).\nprocess"), SECRET, "it had 2 queries"),
+        (SECRET.replace("process", "query attacker(s).\nprocess"), SECRET, "it no longer asks"),
         (SECRET, f"{LEAK}(* EXPECTPV\nRESULT not attacker(s[]) is false.\nEND *)", "query1 was"),
         (SECRET, f"set attacker = passive.\n{SECRET}", "it now assumes `attacker = passive`"),
     ],
@@ -244,6 +244,44 @@ def test_a_model_that_the_configuration_drops_is_reported(project):
     assert project.run(COMPARE).changes == [
         ("removed", "b.pv", "no longer collected"),
         ("configuration changed", "", "ballotsec_files was not set, and is a.pv"),
+    ]
+
+
+@pytest.mark.parametrize("workers", ["-n0", "-n2"])
+def test_a_model_that_is_moved_out_of_the_run_is_reported(project, workers):
+    branch_off(project, {"a.pv": SECRET, "b.pv": LEAK})
+    (project.path / "dist").mkdir()
+    project.git("mv", "b.pv", "dist")
+    ran = project.run(COMPARE, CHANGED, workers, process=True)
+    assert ran.changes == [("removed", "b.pv", "no longer collected")]
+
+
+def test_queries_are_compared_by_their_text(project):
+    def model(*names):
+        queries = "".join(f"query attacker({name}).\n" for name in names)
+        return f"free c: channel. free s, t, u: bitstring [private].\n{queries}process out(c, u)"
+
+    branch_off(project, {"moved.pv": model(*"us"), "replaced.pv": model(*"st")})
+    project.write("moved.pv", model(*"tsu"))
+    project.write("replaced.pv", model(*"ss"))
+    assert project.run(COMPARE).changes == [
+        ("threat model weakened", "replaced.pv", "it no longer asks for `attacker(t)`")
+    ]
+
+
+def test_a_base_with_no_verdict_is_not_called_the_same(project, monkeypatch):
+    branch_off(project, {"m.pv": SECRET})
+    project.write("m.pv", LEAK)
+    monkeypatch.setenv("ENGINE_STATUS", "exhausted")
+    ((_, _, detail),) = project.run(COMPARE, engine="scripted").changes
+    assert "query1 reached a limit at the base" in detail
+
+
+def test_the_base_is_not_called_incomplete_because_this_run_is(project):
+    branch_off(project, {"m.pv": SECURE})
+    project.write("m.pv", BROKEN)
+    assert project.run(COMPARE, "-x").changes == [
+        ("newly broken", "m.pv", "now attack (honest-relations: refuted)")
     ]
 
 

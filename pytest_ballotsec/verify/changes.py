@@ -1,0 +1,156 @@
+"""How one model differs from what it was: in its scenarios, its threat models and its verdicts."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+
+from pytest_ballotsec.engines.base import Status
+from pytest_ballotsec.language.errors import ModelError
+from pytest_ballotsec.language.goals import Goal, assumptions
+from pytest_ballotsec.language.scan import declarations
+from pytest_ballotsec.verify.plain import named_goals
+from pytest_ballotsec.verify.run import Change, ChangeKind, ItemReport, ScenarioReport, Verdict
+from pytest_ballotsec.verify.targets import Target
+from pytest_ballotsec.verify.verifier import Verifier
+
+# What is checked shrinks if the first of these keys lose an element, or the last gains one.
+_WEAKER_WITH_LESS = ("votes", "corrupt", "leak")
+_WEAKER_WITH_MORE = ("xfail",)
+_OTHER_KEYS = ("honest_voters", "voter", "board", "valid", "extract", "libraries")
+
+
+def file_changes(
+    old: list[Target],
+    new: list[Target],
+    reports: dict[tuple[str, str | None], ScenarioReport],
+    verifier: Verifier,
+    gone: str,
+) -> Iterator[Change]:
+    """`gone` is what to say of a scenario that is only in `old`."""
+    if old and new and old[0].source.name != new[0].source.name:
+        yield Change(ChangeKind.RENAMED, new[0].source.name, None, f"was {old[0].source.name}")
+    for before, after in _matched(old, new):
+        report = None if after is None else reports.get((after.source.name, after.name))
+        if before is not None and after is None:
+            yield Change(ChangeKind.REMOVED, before.source.name, before.name, gone)
+        elif before is None and after is not None:
+            verdict = None if report is None else report.verdict
+            yield Change(
+                ChangeKind.ADDED, after.source.name, after.name, verdict or "", None, verdict
+            )
+        elif before is not None and after is not None:
+            yield from _threat_changes(before, after)
+            texts = [[source.text for source in each.sources] for each in (before, after)]
+            if report is not None and texts[0] != texts[1]:
+                yield from _verdict_changes(before, _counterparts(before, after), report, verifier)
+
+
+def _matched(old: list[Target], new: list[Target]) -> list[tuple[Target | None, Target | None]]:
+    """A file whose header cannot be read has lost no scenario: it has broken them all."""
+    if any(len(each) == 1 and each[0].election and not each[0].scenario for each in (old, new)):
+        pairs: list[tuple[Target | None, Target | None]] = [(a, b) for a in old for b in new]
+        if pairs:
+            return pairs
+    before = {target.name: target for target in old}
+    after = {target.name: target for target in new}
+    return [(before.get(name), after.get(name)) for name in {**before, **after}]
+
+
+def _threat_changes(before: Target, after: Target) -> Iterator[Change]:
+    def change(weaker: bool, detail: str) -> Change:
+        kind = ChangeKind.WEAKER if weaker else ChangeKind.THREAT
+        return Change(kind, after.source.name, after.name, detail)
+
+    if before.fault is not None or after.fault is not None:
+        return
+    if before.election and not after.election:
+        yield change(True, "it lost its header, so ballot secrecy is no longer checked")
+    if not before.election and not after.election:
+        kept = _counterparts(before, after).values()
+        for name, goal in _goals(before).items():
+            if name not in kept:
+                yield change(True, f"it no longer asks for `{goal.text or name}`")
+        for name in sorted(_assumed(after) - _assumed(before)):
+            yield change(True, f"it now assumes `{name}`")
+    if before.scenario is None or after.scenario is None:
+        return
+    for key in (*_WEAKER_WITH_LESS, *_WEAKER_WITH_MORE):
+        was, now = getattr(before.scenario, key), getattr(after.scenario, key)
+        if lost := [each for each in was if each not in now]:
+            yield change(key in _WEAKER_WITH_LESS, f"{key} lost {', '.join(lost)}")
+        if gained := [each for each in now if each not in was]:
+            yield change(key in _WEAKER_WITH_MORE, f"{key} gained {', '.join(gained)}")
+    for key in _OTHER_KEYS:
+        was, now = getattr(before.scenario, key), getattr(after.scenario, key)
+        if was != now:
+            yield change(was is True, f"{key} was {_shown(was)}, and is {_shown(now)}")
+
+
+def _goals(target: Target) -> dict[str, Goal]:
+    with suppress(ModelError):  # its items report that
+        return named_goals(declarations(target.source, target.libraries))
+    return {}
+
+
+def _counterparts(before: Target, after: Target) -> dict[str, str]:
+    """For each item, its name at the base. A query is known by its text, wherever it stands."""
+    if before.election or after.election or not (new := _goals(after)):
+        return {name: name for name in after.items if name in before.items}
+    free = {name: goal.text.replace(" ", "") for name, goal in _goals(before).items()}
+    found = {}
+    for name, goal in new.items():
+        if same := [old for old, text in free.items() if text == goal.text.replace(" ", "")]:
+            found[name] = same[0]
+            del free[same[0]]
+    return found
+
+
+def _assumed(target: Target) -> Counter[str]:
+    with suppress(ModelError):  # its items report that
+        found = assumptions(declarations(target.source, target.libraries))
+        return Counter(assumption.name for assumption in found)
+    return Counter()
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(value)}]"
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _verdict_changes(
+    before: Target, old_names: dict[str, str], now: ScenarioReport, verifier: Verifier
+) -> Iterator[Change]:
+    complete = len(now.items) == len(now.item_names)
+    wanted = {old_names.get(item.name) for item in now.items}
+    then = verifier.verify(before, [item for item in before.items if complete or item in wanted])
+    pairs = [(then.item(old_names.get(item.name, "")), item) for item in now.items]
+    for old, new in pairs:
+        if old is not None and _holds(old) and _holds(new) and _status(old) != _status(new):
+            detail = f"{new.name} was expected to be {_status(old)}, and now {_status(new)}"
+            yield Change(ChangeKind.WEAKER, now.path, now.scenario, detail)
+    held = all(map(_holds, then.items))
+    unknown = [item.name for item in then.items if item.result.status is Status.EXHAUSTED]
+    if any(not _holds(new) and (held if old is None else _holds(old)) for old, new in pairs):
+        kind = ChangeKind.BROKEN
+    elif not held and all(map(_holds, now.items)):
+        kind = ChangeKind.FIXED
+    elif then.verdict != now.verdict or unknown:
+        kind = ChangeKind.VERDICT
+    else:
+        return
+    moved = [f"{new.name}: {_status(new)}" for old, new in pairs if _status(old) != _status(new)]
+    moved += [f"{name} reached a limit at the base" for name in unknown]
+    was = None if then.verdict is Verdict.INCOMPLETE else then.verdict  # only these items ran
+    detail = f"{was} -> {now.verdict}" if was else f"now {now.verdict}"
+    detail += f" ({', '.join(moved)})" if moved else ""
+    name = before.name if now.scenario is None else now.scenario
+    yield Change(kind, now.path, name, detail, was, now.verdict)
+
+
+def _holds(item: ItemReport) -> bool:
+    return item.result.status in item.result.expected
+
+
+def _status(item: ItemReport | None) -> str | None:
+    return None if item is None else item.result.status
