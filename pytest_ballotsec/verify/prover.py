@@ -4,7 +4,7 @@ import math
 import re
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pytest_ballotsec import codec
 from pytest_ballotsec.cache import Cache, Entry, digest
@@ -134,7 +134,7 @@ class Prover:
         return None
 
     def _run(self, key: str, problem: Problem, budget: float | None) -> tuple[Answer, ...]:
-        left = min(math.ceil(self.remaining()), self.limits.seconds)  # messages quote this number
+        left = min(math.ceil(self.remaining()), self.limits.seconds)
         seconds = left if budget is None else min(budget, left)
         if seconds <= 0:
             self.repeatable = False
@@ -144,7 +144,11 @@ class Prover:
         limits = Limits(seconds, self.limits.megabytes)
         answers = self._checked(self._engine.prove(problem, limits, self._progress))
         statuses = {answer.status for answer in answers}
-        spent = seconds == budget and time.monotonic() - started >= seconds * _SPENT
+        timed_out = time.monotonic() - started >= seconds * _SPENT
+        spent = seconds == budget and timed_out
+        if timed_out and not spent and statuses == {Status.EXHAUSTED}:  # it had only what was left
+            reason = f"The time limit of {self.limits.seconds:g} s was reached."
+            answers = tuple(replace(answer, reason=reason) for answer in answers)
         if not statuses & NO_VERDICT:
             self._write(key, codec.dumps(_Stored(answers)))
         elif spent and Status.ERROR not in statuses:

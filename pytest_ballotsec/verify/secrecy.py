@@ -250,7 +250,10 @@ class ScenarioCheck:
             self._derived, Exception
         ):
             return result
-        return replace(result, attack=self._attacks.search(result.trace))
+        search = self._attacks.search(result.trace)
+        if result.status is Status.EXHAUSTED and not search.confirmed:
+            search = replace(search, story=search.story[:1])  # the rest advises on a failure
+        return replace(result, attack=search)
 
 
 @lru_cache(maxsize=1)

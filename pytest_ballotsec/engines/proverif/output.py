@@ -45,7 +45,7 @@ def activity(tail: bytes) -> str:
 def answers(outcome: Outcome, declarations: Sequence[Declaration]) -> tuple[Answer, ...]:
     """One for each goal, in source order; a single one if there is no goal."""
     asked = goals(declarations)
-    lines = read_lines(outcome.output)
+    lines = [] if outcome.exhausted else read_lines(outcome.output)  # a flood is one of the limits
     failure = _failure(outcome, lines)
     if failure is not None or not asked:
         nothing = Answer(Status.ERROR, "The file has nothing to verify.")
