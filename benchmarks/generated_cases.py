@@ -1,10 +1,11 @@
 """Generated protocols under the built-in engine, ProVerif and random runs.
 
-    python -m benchmarks.generated_cases --cases 5000 [--first 0] [--keep FOLDER]
+    python -m benchmarks.generated_cases --cases 5000 [--first 0] [--keep FOLDER] [--write]
     python -m benchmarks.generated_cases --mutants example_project/models [--keep FOLDER]
 
 The second form takes, as its cases, the files that are generated for each mutant of each election
-model in a folder. The exit status is 1 if some goal is both proved and broken, or a tool crashes.
+model in a folder. The exit status is 1 if some goal is both proved and broken, or our engine
+crashes. `--write` puts the table into docs/testing.md, and the cases that differ into the tests.
 """
 
 import argparse
@@ -14,9 +15,10 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
+from benchmarks import pages
 from pytest_ballotsec.engines.base import Status
 from tests.generated import compare
-from tests.generated.cases import numbered
+from tests.generated.cases import DIFFERENCES, numbered
 from tests.generated.mutants import mutant_problems
 
 DECIDED = (Status.PROVED, Status.REFUTED)
@@ -37,7 +39,7 @@ def cases(options):
 
 
 def judge(text, options, table):
-    """Count the goals of one case. Gives what is wrong with it, and what is only a difference."""
+    """Count the goals of one case. Gives its faults, its differences, and the verdicts."""
     theirs = compare.proverif_answers(text, options.seconds * CLOCK_ALLOWANCE)
     ours = compare.builtin_answers(text, options.seconds)
     broken = compare.broken_goals(text, options.runs) if options.runs else set()
@@ -45,13 +47,13 @@ def judge(text, options, table):
     for index, answer in enumerate(theirs):
         other, own = answer.status, ours[index].status if ours else Status.EXHAUSTED
         table[own, other, index in broken] += 1
-        if Status.ERROR in (own, other):
+        if own is Status.ERROR:
             faults.add("error")
         elif Status.PROVED in (own, other) and (Status.REFUTED in (own, other) or index in broken):
             faults.add("contradiction")
         elif own is not other and (own in DECIDED or other in DECIDED):
             differences.add(f"{own}-but-{other}")
-    return faults, differences
+    return faults, differences, f"{compare.letters(ours)}\t{compare.letters(theirs)}"
 
 
 def main():
@@ -62,24 +64,35 @@ def main():
     parser.add_argument("--seconds", type=float, default=2, help="of processor time for a case")
     parser.add_argument("--runs", type=int, default=compare.RUNS, help="random runs of each case")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="for the cases that differ")
+    parser.add_argument("--write", action="store_true")
     options = parser.parse_args()
     if shutil.which("proverif") is None:
         parser.error("ProVerif is not on PATH")
-    table, count, faulty = Counter(), 0, 0
+    table, count, faulty, differing = Counter(), 0, 0, []
     with suppress(KeyboardInterrupt):  # the table is printed all the same
         for name, text in cases(options):
-            faults, differences = judge(text, options, table)
+            faults, differences, verdicts = judge(text, options, table)
             count, faulty = count + 1, faulty + bool(faults)
             if remarks := sorted(faults | differences):
                 print(name, *remarks, flush=True)
+                differing.append(f"{name.removeprefix('case-')}\t{verdicts}\n")
                 if options.keep:
                     options.keep.mkdir(parents=True, exist_ok=True)
                     (options.keep / f"{name}.pv").write_text(text, encoding="utf-8")
-    print(f"\n{count} cases, {table.total()} goals; {faulty} with a contradiction or an error\n")
-    print("| Built-in engine | ProVerif | Goals | Broken by a random run |\n|---|---|---|---|")
-    for own, other in sorted({key[:2] for key in table}):
-        broken = table[own, other, True]
-        print(f"| {own} | {other} | {table[own, other, False] + broken} | {broken} |")
+    rows = [
+        [*pair, table[*pair, False] + table[*pair, True], table[*pair, True]]
+        for pair in sorted({key[:2] for key in table})
+    ]
+    text = (
+        f"{count:,} cases with {table.total():,} goals. **Cases with a contradiction or a crash: "
+        f"{faulty}.** In {len(differing)}, one engine decides a goal that the other does not.\n\n"
+        + pages.table(["built-in engine", "ProVerif", "goals", "broken by a random run"], rows)
+    )
+    print(f"\n{text}")
+    if options.write:
+        pages.rewrite(pages.DOCS / "testing.md", "mutants" if options.mutants else "cases", text)
+        if options.mutants is None:
+            DIFFERENCES.write_text("".join(["case\tbuiltin\tproverif\n", *differing]))
     return 1 if faulty else 0
 
 

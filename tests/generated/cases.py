@@ -1,5 +1,6 @@
 """Generated cases, as Hypothesis strategies and by number."""
 
+from pathlib import Path
 from random import Random
 
 from hypothesis import strategies as st
@@ -8,6 +9,9 @@ from tests.generated.protocols import protocol
 from tests.generated.relays import relays
 
 FAMILIES = (protocol, relays)
+
+DIFFERENCES = Path(__file__).with_name("differences.tsv")
+"""The numbered cases on which the engines differ. `benchmarks.generated_cases` writes it."""
 
 
 def numbered(number):

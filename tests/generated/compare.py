@@ -67,6 +67,12 @@ def goals(answers, status):
     return {index for index, answer in enumerate(answers) if answer.status is status}
 
 
+def letters(answers):
+    """P for proved, R for refuted, U for unproved, and a dash for no verdict."""
+    known = {Status.PROVED: "P", Status.REFUTED: "R", Status.UNPROVED: "U"}
+    return "".join(known.get(answer.status, "-") for answer in answers)
+
+
 def contradictions(ours, theirs):
     """The goals that one engine proves and the other refutes."""
     proved, refuted = Status.PROVED, Status.REFUTED

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 
 from pytest_ballotsec.engines.base import Status
 from tests.generated import compare
-from tests.generated.cases import biprocesses, numbered, processes
+from tests.generated.cases import DIFFERENCES, biprocesses, numbered, processes
 from tests.generated.mutants import mutant_problems
 
 SECONDS = 1
@@ -40,6 +40,19 @@ def test_numbered_cases(first):
     counts = [check_against_runs(numbered(number)) for number in range(first, first + BLOCK)]
     proved, broken = map(sum, zip(*counts, strict=True))
     assert min(proved, broken) > BLOCK / 2, "the cases or the runs have become too weak to tell"
+
+
+@pytest.mark.parametrize(
+    "row", DIFFERENCES.read_text().splitlines()[1:], ids=lambda r: r.split()[0]
+)
+def test_where_the_engines_differ_ours_is_no_worse_than_recorded(row):
+    number, before, theirs = row.split("\t")
+    text = numbered(int(number))
+    ours = compare.letters(compare.builtin_answers(text, 10 * SECONDS if before else SECONDS / 10))
+    assert len(ours) >= len(before)
+    assert all(old in (new, "U", "-") for old, new in zip(before, ours, strict=False))
+    assert not {"PR", "RP"} & {one + other for one, other in zip(ours, theirs, strict=False)}
+    assert all(ours[goal : goal + 1] != "P" for goal in compare.broken_goals(text))
 
 
 @settings(max_examples=24)
