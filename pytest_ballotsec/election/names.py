@@ -7,7 +7,7 @@ from typing import Literal
 from pytest_ballotsec.election.header import Scenario
 from pytest_ballotsec.election.roles import SetupStep, check_no_choice
 from pytest_ballotsec.language import core, walk
-from pytest_ballotsec.language.errors import ModelError, did_you_mean
+from pytest_ballotsec.language.errors import ModelError, UnsupportedError, did_you_mean
 from pytest_ballotsec.language.evaluate import evaluate
 from pytest_ballotsec.language.terms import Term
 from pytest_ballotsec.language.theory import Theory
@@ -33,6 +33,8 @@ def ballot_function(
     keys = "a key that it needs can be a private constant"
     if name in program.functions:
         function = program.functions[name]
+        if isinstance(function, UnsupportedError):
+            raise function
         if len(function.parameters) != 1:
             cause = f"{shape}, but `{name}` has {len(function.parameters)} parameters; {keys}"
             raise ModelError(cause, function.at)

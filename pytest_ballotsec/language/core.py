@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Literal, TypeAlias
 
-from pytest_ballotsec.language.errors import NOWHERE, Position
+from pytest_ballotsec.language.errors import NOWHERE, Position, UnsupportedError
 
 # Built-in symbols are spelt so that no declaration can take their names.
 TUPLE = "()"  # of any arity
@@ -388,7 +388,7 @@ class Program:
     equations: tuple[Equations, ...]
     events: dict[str, tuple[str, ...]]
     tables: dict[str, tuple[str, ...]]
-    functions: dict[str, Function]
+    functions: dict[str, Function | UnsupportedError]  # the error, if the core has no form for it
     macros: dict[str, Position]
     settings: tuple[Setting, ...]
     hints: tuple[Hint, ...]

@@ -183,6 +183,16 @@ def test_accepted(body, header):
     assert scenario_check(election(body, header)).check("honest-run").status == "proved"
 
 
+@pytest.mark.parametrize("key", ["valid", "extract"])
+def test_a_ballot_function_that_cannot_be_read_is_unsupported_at_its_line(key):
+    body = f"table t(vote).\nletfun f(b: bitstring) = get t(v) in v.\n{GOOD}"
+    check = scenario_check(election(body, f'{key} = "f"'))
+    for item in ITEMS:
+        result = check.check(item)
+        assert (result.status, result.at.line) == ("unsupported", 7)
+        assert "`get` inside a term" in result.summary
+
+
 @pytest.mark.parametrize(("corrupt", "honest"), [("T", []), ("T 2", ["T"])])
 def test_one_call_of_a_macro_can_be_corrupt(corrupt, honest):
     body = f"{VOTER}{BOX}let T(n: nat) = out(d, n).\n{MAIN} | T(1) | T(2)"

@@ -1,7 +1,7 @@
 """The declarations that take effect in order: all but queries and hints."""
 
 from pytest_ballotsec.language import core
-from pytest_ballotsec.language.errors import ModelError
+from pytest_ballotsec.language.errors import ModelError, UnsupportedError
 from pytest_ballotsec.language.lowering import rules
 from pytest_ballotsec.language.lowering import scope as kinds
 from pytest_ballotsec.language.lowering.expressions import Expressions
@@ -20,7 +20,7 @@ class Declarations:
     def __init__(self, scope: Scope) -> None:
         self.scope = scope
         self.equations: list[core.Equations] = []
-        self.functions: dict[str, core.Function] = {}
+        self.functions: dict[str, core.Function | UnsupportedError] = {}
         self.settings: list[core.Setting] = []
         self.unread: list[core.Unread] = []
         self.properties: list[tree.Property] = []  # to be checked once the process is known
@@ -124,7 +124,9 @@ class Declarations:
         body, result = terms.term(node.body, variables)
         self.scope.declare(node.name, kinds.LETFUN, [x.type for x in parameters], result)
         self.scope.letfuns[node.name.text] = node
-        if not terms.unsupported:  # else each call that the process reaches is refused
+        if terms.unsupported:  # each call that the process reaches is refused too
+            self.functions[node.name.text] = terms.unsupported[0]
+        else:
             names = tuple(new.name for new in terms.hoisted)
             function = core.Function(parameters, names, body, result, at=node.name.at)
             self.functions[node.name.text] = function
