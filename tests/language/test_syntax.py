@@ -11,7 +11,7 @@ from pytest_ballotsec.language.source import Source
 from pytest_ballotsec.language.syntax import tables
 from pytest_ballotsec.language.syntax.parser import parse, tokens
 from pytest_ballotsec.language.syntax.printer import show
-from tests.language.invariants import check_input, shape
+from tests.language.invariants import check_input, check_round_trip, shape
 from tests.language.mutation import Mutator, snippet_seeds
 
 ROOT = Path(__file__).parents[2]
@@ -66,6 +66,13 @@ def test_printing():
         "let R(x: T, y: T) =\nif x = y then\n(in(c, (z: T, =x));\n0)\nelse (!R()) | 0.\n"
         "nounif x: T; attacker( *x) / -5.\n"
     )
+
+
+@pytest.mark.parametrize(
+    "term", ["f( *a, b)", "( *a, b)", "*a = b", "if p then *a else b", "let x = *a in *b else *c"]
+)
+def test_a_printed_star_opens_no_comment(term):
+    check_round_trip(parse(Source("m.pv", f"process out(c, {term})")))
 
 
 def test_shapes_tell_groupings_apart():

@@ -3,7 +3,7 @@
 Each node is laid out as a list of strings and nodes, so that no depth needs recursion.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 from pytest_ballotsec.language.syntax import tree
@@ -16,12 +16,14 @@ _CLOSED = (tree.Name, tree.Apply, tree.Tuple, tree.Choice, tree.Fail, tree.Nil, 
 
 def show(node: Any) -> str:
     """The text of a file, or of any node in it."""
-    pieces = []
+    pieces = [""]
     pending = [node]
     while pending:
         item = pending.pop()
         if isinstance(item, str | int):
-            pieces.append(str(item))
+            if piece := str(item):
+                opens_comment = piece.startswith("*") and pieces[-1].endswith("(")
+                pieces.append(f" {piece}" if opens_comment else piece)
         elif item is not None:
             pending.extend(reversed(item if isinstance(item, list) else _layout(item)))
     return "".join(pieces)
@@ -52,15 +54,6 @@ def _closed(node: Any) -> Any:
     return node if node is None or is_number or isinstance(node, _CLOSED) else ["(", node, ")"]
 
 
-def _terms(terms: Sequence[tree.Term]) -> Layout:
-    """`(*` would open a comment."""
-    return ["( " if terms and isinstance(terms[0], tree.Starred) else "(", _joined(terms), ")"]
-
-
-def _operand(term: tree.Term) -> Any:
-    return _terms([term]) if isinstance(term, tree.Starred) else _closed(term)
-
-
 def _options(options: tree.Options) -> Layout:
     return [" ", _listed(options, "[]")] if options else []
 
@@ -74,16 +67,16 @@ def _term(node: Any) -> Layout | None:
         case tree.Name(_, text):
             return [text]
         case tree.Apply(_, function, arguments):
-            return [function, _terms(arguments)]
+            return [function, _listed(arguments)]
         case tree.Tuple(_, items):
-            return _terms(items)
+            return _listed(items)
         case tree.Sum(_, None, amount):
             return [amount]
         case tree.Sum(_, base, amount) if base is not None:
-            left = _terms([base]) if isinstance(base, tree.Sum) else _operand(base)
+            left = _listed([base]) if isinstance(base, tree.Sum) else _closed(base)
             return [left, " - " if amount < 0 else " + ", abs(amount)]
         case tree.Operation(_, left_term, operator, right):
-            return [_operand(left_term), f" {operator} ", _operand(right)]
+            return [_closed(left_term), f" {operator} ", _closed(right)]
         case tree.Choice(_, one, other) | tree.ChoicePattern(_, one, other):
             return ["choice[", one, ", ", other, "]"]
         case tree.Fail():
@@ -93,7 +86,7 @@ def _term(node: Any) -> Layout | None:
         case tree.Created(_, name, bindings):
             return ["new ", name, _listed(bindings, "[]", "; ")]
         case tree.Binding(_, key, value):
-            return ["!" if isinstance(key, int) else "", key, " = ", _operand(value)]
+            return ["!" if isinstance(key, int) else "", key, " = ", _closed(value)]
         case tree.Timed(_, fact, phase, time):
             return [fact, _after(" phase ", phase), _after("@", time)]
     return None
@@ -104,7 +97,7 @@ def _pattern(node: Any) -> Layout | None:
         case tree.Binder(_, name, type_, may_fail):
             return [name or "_", _after(": ", type_), " or fail" * may_fail]
         case tree.Exactly(_, value):
-            return ["=", _operand(value)]
+            return ["=", _closed(value)]
         case tree.DataPattern(_, function, items):
             return [function, _listed(items)]
         case tree.Successors(_, base, amount):
@@ -133,17 +126,17 @@ def _head(node: Any) -> Layout | None:
         case tree.Replicate(_, then):
             return ["!", _closed(then)]
         case tree.Call(_, macro, arguments, prefix):
-            return [macro, _terms(arguments), prefix and f" [sync: {prefix}]"]
+            return [macro, _listed(arguments), prefix and f" [sync: {prefix}]"]
         case tree.New(_, name, depends, type_):
             return ["new ", name, _listed(depends, "[]"), ": ", type_]
         case tree.Input(_, channel, pattern, options):
-            return ["in(", _operand(channel), ", ", pattern, ")", _options(options)]
+            return ["in(", _closed(channel), ", ", pattern, ")", _options(options)]
         case tree.Output(_, channel, message):
-            return ["out", _terms([channel, message])]
+            return ["out", _listed([channel, message])]
         case tree.Event(_, name, arguments, depends):
-            return ["event ", name, _terms(arguments), _listed(depends, "[]")]
+            return ["event ", name, _listed(arguments), _listed(depends, "[]")]
         case tree.Insert(_, table, arguments):
-            return ["insert ", table, _terms(arguments)]
+            return ["insert ", table, _listed(arguments)]
         case tree.Phase(_, number):
             return ["phase ", number]
         case tree.Sync(_, number, tag):
@@ -152,11 +145,11 @@ def _head(node: Any) -> Layout | None:
             return ["if ", test]
         case tree.Let(_, pattern, value):
             whole = ["(", pattern, ")"] if isinstance(pattern, tree.Exactly) else pattern
-            return ["let ", whole, " = ", _operand(value)]
+            return ["let ", whole, " = ", _closed(value)]
         case tree.SuchThat(_, binders, test, options):
-            return ["let ", _joined(binders or ()), " suchthat ", _operand(test), _options(options)]
+            return ["let ", _joined(binders or ()), " suchthat ", _closed(test), _options(options)]
         case tree.Get(_, table, patterns, condition, options):
-            such_that = _after(" suchthat ", condition and _operand(condition))
+            such_that = _after(" suchthat ", condition and _closed(condition))
             return ["get ", table, _listed(patterns), such_that, _options(options)]
     return None
 
@@ -170,7 +163,7 @@ def _whole(term: tree.Term) -> Any:
     last = term
     while isinstance(last, tree.Let) and last.otherwise is None:
         last = last.then
-    return term if isinstance(last, tree.Apply | tree.Operation | tree.Timed) else _operand(term)
+    return term if isinstance(last, tree.Apply | tree.Operation | tree.Timed) else _closed(term)
 
 
 def _part(node: Any) -> Layout | None:
@@ -197,7 +190,7 @@ def _part(node: Any) -> Layout | None:
         case tree.Putbegin(_, keyword, events):
             return [f"putbegin {keyword}: ", _joined(events)]
         case tree.Among(_, name, values):
-            return [name, [] if values is None else [" among ", _terms(values)]]
+            return [name, [] if values is None else [" among ", _listed(values)]]
     return None
 
 
