@@ -23,9 +23,6 @@ from tests.generated.mutants import mutant_problems
 
 DECIDED = (Status.PROVED, Status.REFUTED)
 
-CLOCK_ALLOWANCE = 10
-"""ProVerif's limit is on the clock, not the processor, and this may run on a busy machine."""
-
 
 def cases(options):
     if options.mutants is None:
@@ -40,7 +37,7 @@ def cases(options):
 
 def judge(text, options, table):
     """Count the goals of one case. Gives its faults, its differences, and the verdicts."""
-    theirs = compare.proverif_answers(text, options.seconds * CLOCK_ALLOWANCE)
+    theirs = compare.proverif_answers(text, options.proverif_seconds)
     ours = compare.builtin_answers(text, options.seconds)
     broken = compare.broken_goals(text, options.runs) if options.runs else set()
     faults, differences = set(), set()
@@ -61,7 +58,8 @@ def main():
     parser.add_argument("--cases", type=int, default=500)
     parser.add_argument("--first", type=int, default=0, help="the number of the first case")
     parser.add_argument("--mutants", type=Path, metavar="FOLDER")
-    parser.add_argument("--seconds", type=float, default=2, help="of processor time for a case")
+    parser.add_argument("--seconds", type=float, default=2, help="of processor time for our engine")
+    parser.add_argument("--proverif-seconds", type=float, default=20, help="on the clock")
     parser.add_argument("--runs", type=int, default=compare.RUNS, help="random runs of each case")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="for the cases that differ")
     parser.add_argument("--write", action="store_true")

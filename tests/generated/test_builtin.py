@@ -13,7 +13,8 @@ from tests.generated.mutants import mutant_problems
 
 SECONDS = 1
 BLOCK = 40
-MODELS = Path(__file__).parents[2] / "fixtures" / "models"
+ROOT = Path(__file__).parents[2]
+MODELS = ROOT / "fixtures" / "models"
 
 
 def check_against_runs(text):
@@ -66,6 +67,22 @@ def test_mutants_of_an_election():
     counts = [check_against_runs(text) for _, text in islice(problems, 0, 30, 2)]
     proved, broken = map(sum, zip(*counts, strict=True))
     assert min(proved, broken) > 0
+
+
+@pytest.mark.parametrize(
+    ("model", "mutant"),
+    [
+        ("belenios", "opened-channel@21"),
+        ("belenios", "leaked-nonce@55"),
+        ("foo", "leaked-nonce@43"),
+    ],
+)
+def test_mutants_that_proverif_leaves_unproved_are_refuted(model, mutant):
+    problems = dict(mutant_problems((ROOT / f"example_project/models/{model}.pv").read_text()))
+    for item in ("honest-relations", "tally"):
+        text = problems[f"{mutant}-{item}-yes-no"]
+        assert compare.letters(compare.builtin_answers(text, 10 * SECONDS)) == "R"
+        assert compare.broken_goals(text)
 
 
 @pytest.mark.proverif
