@@ -22,7 +22,6 @@ MAX_QUOTED = 600
 """Characters of ProVerif's words in a reason. A derived fact can fill pages."""
 
 _ESCAPE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
-_RAW_BYTES = {0xDC00 + byte: byte for byte in range(0x80, 0x100)}
 _LOCATION = re.compile(r'File "(?:\./)?(.*)", line (\d+), characters? (\d+)')
 _OUT_OF_MEMORY = re.compile(r"(Fatal|Internal) error: (exception )?out[ _]of[ _]memory", re.I)
 _ACTIVITY = re.compile(r"\d+ rules inserted|(Translating|Completing|Starting query|Looking for)")
@@ -30,9 +29,11 @@ _ACTIVITY = re.compile(r"\d+ rules inserted|(Translating|Completing|Starting que
 
 def read_lines(output: bytes) -> list[str]:
     """ProVerif writes UTF-8, but echoes Latin-1 identifiers raw, and a model can turn on colour."""
-    text = output.decode(errors="surrogateescape")
-    if not text.isascii():
-        text = text.translate(_RAW_BYTES)
+    try:
+        text = output.decode()
+    except UnicodeDecodeError:
+        raw_bytes = {0xDC00 + byte: byte for byte in range(0x80, 0x100)}
+        text = output.decode(errors="surrogateescape").translate(raw_bytes)
     return _ESCAPE.sub("", text).replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
 
