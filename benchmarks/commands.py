@@ -1,6 +1,7 @@
 """Running whole commands, and timing several of them in turns."""
 
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -26,14 +27,16 @@ class Cost:
         return Cost(self.clock + other.clock, self.processor + other.processor, peak)
 
 
-def run(command: Sequence[str], folder: Path, seconds: float | None = None) -> Cost:
+def run(
+    command: Sequence[str], folder: Path, seconds: float | None = None, **variables: str
+) -> Cost:
     """A command that fails ends the benchmark, unless it is stopped after `seconds`."""
     unset = ("PYTEST_", "GITHUB_", "PYTHONDONTWRITEBYTECODE")
     environment = {key: value for key, value in os.environ.items() if not key.startswith(unset)}
     with tempfile.TemporaryFile() as output:
         started = time.perf_counter()
         process = subprocess.Popen(
-            command, cwd=folder, env=environment, stdout=output, stderr=output
+            command, cwd=folder, env=environment | variables, stdout=output, stderr=output
         )
         timer = threading.Timer(seconds or threading.TIMEOUT_MAX, process.kill)
         timer.start()
@@ -55,8 +58,20 @@ def pytest_options(*plugins: str) -> list[str]:
     return ["-q", *(word for name in others for word in ("-p", f"no:{name}"))]
 
 
-def pytest(folder: Path, *options: str, plugins: Sequence[str] = ("ballotsec",)) -> Cost:
-    return run([sys.executable, "-m", "pytest", *pytest_options(*plugins), *options], folder)
+def pytest(
+    folder: Path, *options: str, plugins: Sequence[str] = ("ballotsec",), path: Path | None = None
+) -> Cost:
+    """`path` holds another build of the package, to be used in place of the installed one."""
+    command = [sys.executable, "-m", "pytest", *pytest_options(*plugins), *options]
+    return run(command, folder, None, **({"PYTHONPATH": str(path)} if path else {}))
+
+
+def compiled_build(source: Path, folder: Path) -> Path:
+    """Install the package with mypyc, from a copy, as the build leaves its files in the source."""
+    copy = shutil.copytree(source, folder / "source", ignore=shutil.ignore_patterns(".*"))
+    command = [sys.executable, "-m", "pip", "install", "--no-deps", "--target=../compiled", "."]
+    run(command, Path(copy), HATCH_BUILD_HOOK_ENABLE_MYPYC="1")
+    return folder / "compiled"
 
 
 def in_turns(rounds: int, *sides: Callable[[], Cost]) -> list[Cost]:

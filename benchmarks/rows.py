@@ -5,15 +5,17 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 from benchmarks import growth, workloads
-from benchmarks.commands import Cost, in_turns, pytest
+from benchmarks.commands import Cost, compiled_build, in_turns, pytest
 from benchmarks.metered import proverif
+from benchmarks.pages import ROOT
 from benchmarks.recording import Recording
 from pytest_ballotsec.verify.api import Settings, verify
 
 LONG_ROUNDS, SHORT_ROUNDS = 9, 7
-IDLE_ROUNDS = 60
+IDLE_ROUNDS = 250
 """A difference of 3% in a fifth of a second needs many."""
 
 MEMORY_BAR = 300
@@ -69,6 +71,18 @@ class Bench:
         peak, bar = builtin.megabytes, f"under {MEMORY_BAR} MB"
         yield Row("peak memory, built-in engine", "", f"{peak:.0f} MB", bar, peak < MEMORY_BAR)
 
+    def compiled(self) -> Iterator[Row]:
+        build, executable = (
+            compiled_build(ROOT, self._folder),
+            proverif(self._executable).executable,
+        )
+        costs = in_turns(
+            LONG_ROUNDS,
+            partial(self._cold, self._example, "--ballotsec-engine=builtin", path=build),
+            partial(self._cold, self._example, f"--ballotsec-proverif={executable}"),
+        )
+        yield at_most("cold: built-in engine with mypyc / ProVerif as the engine", 5, *costs)
+
     def warm(self) -> Iterator[Row]:
         run = partial(pytest, self._example, "--ballotsec-engine=builtin")
         run()
@@ -79,13 +93,9 @@ class Bench:
         yield at_most("no models: with the plugin / bare pytest", 1.03, *costs)
 
     def parallel(self) -> Iterator[Row]:
-        models = workloads.different_models(40, "foo", "belenios", "jcj", "okamoto")
-        folder = workloads.project(self._folder, "forty", models)
-        run = partial(self._cold, folder, "--ballotsec-engine=builtin")
-        one, two = in_turns(1, run, partial(run, "-n", "2", plugins=("ballotsec", "xdist")))
-        gain = one.clock / two.clock
-        what = "40 models, cold: one process / `-n 2`"
-        yield Row(what, _seconds(one, two), f"{gain:.2f}x", "at least 1.6x", gain >= 1.6)
+        small = ("foo", "belenios", "jcj", "okamoto")
+        yield self._two_workers("40 models", (*small, "lee"), 3)
+        yield self._two_workers("40 small models", small, LONG_ROUNDS)
 
     def growth(self) -> Iterator[Row]:
         yield self._tenfold(
@@ -97,6 +107,14 @@ class Bench:
         yield self._tenfold(
             "candidates", 20, lambda n: {"m.pv": workloads.election(0, n)}, growth.through_api
         )
+
+    def _two_workers(self, name: str, studies: tuple[str, ...], rounds: int) -> Row:
+        folder = workloads.project(self._folder, name, workloads.different_models(40, *studies))
+        run = partial(self._cold, folder, "--ballotsec-engine=builtin")
+        one, two = in_turns(rounds, run, partial(run, "-n", "2", plugins=("ballotsec", "xdist")))
+        gain = one.clock / two.clock
+        what = f"{name}, cold: one process / `-n 2`"
+        return Row(what, _seconds(one, two), f"{gain:.2f}x", "at least 1.6x", gain >= 1.6)
 
     def _tenfold(
         self,
@@ -120,12 +138,12 @@ class Bench:
     def _bare(self) -> Cost:
         return pytest(self._trivial, plugins=())
 
-    def _cold(self, folder: Path, *options: str, plugins: tuple[str, ...] = ("ballotsec",)) -> Cost:
+    def _cold(self, folder: Path, *options: str, **how: Any) -> Cost:
         with tempfile.TemporaryDirectory(dir=self._folder) as cache:
-            return pytest(folder, f"--ballotsec-cache-dir={cache}", *options, plugins=plugins)
+            return pytest(folder, f"--ballotsec-cache-dir={cache}", *options, **how)
 
 
 GROUPS: dict[str, Callable[[Bench], Iterator[Row]]] = {
     group.__name__: group
-    for group in (Bench.cold, Bench.warm, Bench.idle, Bench.parallel, Bench.growth)
+    for group in (Bench.cold, Bench.compiled, Bench.warm, Bench.idle, Bench.parallel, Bench.growth)
 }
