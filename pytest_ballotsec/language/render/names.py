@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import ChainMap, Counter
-from functools import lru_cache
 
 from pytest_ballotsec.language import core
 
@@ -19,7 +18,6 @@ _RESERVED = """
 """
 
 
-@lru_cache(maxsize=1024)
 def _plain(name: str) -> str:
     """ProVerif reads accented letters only in Latin-1, and generated files are UTF-8."""
     letters = re.sub(r"[^A-Za-z0-9_']", "", unicodedata.normalize("NFKD", name))
@@ -63,11 +61,9 @@ class Scope:
         return Scope(self.globals, self)
 
     def __getitem__(self, variable: core.Var) -> str:
-        for spelt in self._spelt.maps:  # a `ChainMap`'s own look-up is slow
-            if name := spelt.get(variable):
-                return name
-        name = self._spelt[variable] = self.fresh(variable.name)
-        return name
+        if variable not in self._spelt:
+            self._spelt[variable] = self.fresh(variable.name)
+        return self._spelt[variable]
 
     def fresh(self, wish: str) -> str:
         stem = _plain(wish)
