@@ -59,18 +59,17 @@ def pytest_options(*plugins: str) -> list[str]:
 
 
 def pytest(
-    folder: Path, *options: str, plugins: Sequence[str] = ("ballotsec",), path: Path | None = None
+    folder: Path, *options: str, plugins: Sequence[str] = ("ballotsec",), **variables: str
 ) -> Cost:
-    """`path` holds another build of the package, to be used in place of the installed one."""
     command = [sys.executable, "-m", "pytest", *pytest_options(*plugins), *options]
-    return run(command, folder, None, **({"PYTHONPATH": str(path)} if path else {}))
+    return run(command, folder, None, **variables)
 
 
 def compiled_build(source: Path, folder: Path) -> Path:
     """Install the package with mypyc, from a copy, as the build leaves its files in the source."""
     copy = shutil.copytree(source, folder / "source", ignore=shutil.ignore_patterns(".*"))
     command = [sys.executable, "-m", "pip", "install", "--no-deps", "--target=../compiled", "."]
-    run(command, Path(copy), HATCH_BUILD_HOOK_ENABLE_MYPYC="1")
+    run(command, copy, HATCH_BUILD_HOOK_ENABLE_MYPYC="1")
     return folder / "compiled"
 
 

@@ -72,13 +72,11 @@ class Bench:
         yield Row("peak memory, built-in engine", "", f"{peak:.0f} MB", bar, peak < MEMORY_BAR)
 
     def compiled(self) -> Iterator[Row]:
-        build, executable = (
-            compiled_build(ROOT, self._folder),
-            proverif(self._executable).executable,
-        )
+        build = str(compiled_build(ROOT, self._folder))
+        executable = proverif(self._executable).executable
         costs = in_turns(
             LONG_ROUNDS,
-            partial(self._cold, self._example, "--ballotsec-engine=builtin", path=build),
+            partial(self._cold, self._example, "--ballotsec-engine=builtin", PYTHONPATH=build),
             partial(self._cold, self._example, f"--ballotsec-proverif={executable}"),
         )
         yield at_most("cold: built-in engine with mypyc / ProVerif as the engine", 5, *costs)
